@@ -14,7 +14,7 @@ pub use crate::machine::{
     PortOutput, Reception,
 };
 pub use crate::network::{Network, Timing};
-pub use crate::schemes::{Needs, NoOptions, NodeContext, PacedHost, RunConfig, Scheme};
+pub use crate::schemes::{Needs, NoOptions, NodeContext, PacedHost, Resolved, RunConfig, Scheme};
 pub use crate::time::Time;
 pub use crate::topology::{NodeId, QueueId, Route};
 

@@ -1,6 +1,7 @@
 //! A scheme with its types hidden: as listed, as chosen with its options, and as built for a network.
 
 use super::interface::{Needs, NodeContext, RunConfig, Scheme};
+use super::resolved::Resolved;
 use crate::engine::{ChangingLinks, Engine, EngineConfig, TypedEngine, scheme_header_len};
 use crate::machine::Arbiter;
 use crate::network::Network;
@@ -34,6 +35,7 @@ trait Machines: Send + Sync {
     fn arbiter(&self, run: &RunConfig) -> Box<dyn Arbiter>;
     fn engine(&self, instance: &Instance, config: EngineConfig, run: &RunConfig) -> Box<dyn Engine>;
     fn header_len(&self, needs: &Needs) -> usize;
+    fn resolved(&self, run: &RunConfig, values: &mut Resolved);
 }
 
 impl<S: Scheme> Machines for S {
@@ -66,6 +68,10 @@ impl<S: Scheme> Machines for S {
     fn header_len(&self, needs: &Needs) -> usize {
         scheme_header_len::<S::Header>(needs.has_own_acknowledgements())
     }
+
+    fn resolved(&self, run: &RunConfig, values: &mut Resolved) {
+        Scheme::resolved(self.for_run(run).as_ref().unwrap_or(self), values);
+    }
 }
 
 impl Entry {
@@ -95,6 +101,12 @@ impl Instance {
 
     pub fn engine(&self, config: EngineConfig, run: &RunConfig) -> Box<dyn Engine> {
         self.machines.engine(self, config, run)
+    }
+
+    pub fn resolved(&self, run: &RunConfig) -> Resolved<'_> {
+        let mut values = Resolved::new(&self.network);
+        self.machines.resolved(run, &mut values);
+        values
     }
 
     /// The bytes of its own in each real frame.

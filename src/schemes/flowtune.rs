@@ -3,6 +3,7 @@
 
 use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use super::pacing::PacedHost;
+use super::resolved::Resolved;
 use crate::error::Result;
 use crate::flow::Flow;
 use crate::machine::{Arbiter, Decisions, Instruction, PacketQueue};
@@ -73,6 +74,10 @@ impl Scheme for Flowtune {
 
     fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
         PacketQueue::default()
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        values.set("period", self.period);
     }
 }
 

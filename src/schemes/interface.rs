@@ -1,5 +1,6 @@
 //! What a scheme supplies.
 
+use super::resolved::Resolved;
 use crate::machine::{Arbiter, Header, Host, Port, Uncontrolled};
 use crate::network::{LinkEvents, Network};
 use crate::paper::theory::Coverage;
@@ -137,7 +138,8 @@ pub trait Scheme: Sized + Send + Sync + 'static {
     fn needs(_options: &Self::Options) -> Needs {
         Needs::default()
     }
-    /// The error says why the scheme cannot run on this network.
+    /// The error says why the scheme cannot run on this network. It is blamed on the first `--option` that it names
+    /// and the user gave, or else on `--scheme`.
     fn new(options: &Self::Options, network: &Arc<Network>) -> Result<Self, String>;
     fn arbiter(&self, _run: &RunConfig) -> Box<dyn Arbiter> {
         Box::new(Uncontrolled)
@@ -149,4 +151,6 @@ pub trait Scheme: Sized + Send + Sync + 'static {
     }
     fn host(&self, node: &mut NodeContext) -> Self::Host;
     fn port(&self, queue: QueueId, node: &mut NodeContext) -> Self::Port;
+    /// Gives the value of each option that may be `auto`.
+    fn resolved(&self, _values: &mut Resolved) {}
 }

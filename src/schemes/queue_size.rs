@@ -2,12 +2,22 @@
 
 use crate::network::Network;
 use crate::units::{self, Parsed};
+use std::fmt;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum QueueSize {
     Packets(u64),
     /// Headers included.
     Bytes(u64),
+}
+
+impl fmt::Display for QueueSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            QueueSize::Packets(packets) => write!(f, "{packets}"),
+            QueueSize::Bytes(bytes) => write!(f, "{bytes}B"),
+        }
+    }
 }
 
 impl QueueSize {

@@ -7,8 +7,8 @@ use crate::units::Auto;
 use std::sync::Arc;
 
 /// For each 25 Gb/s.
-const STEP: f64 = 5e6;
-const HYPER_STEP: f64 = 50e6;
+pub const STEP: f64 = 5e6;
+pub const HYPER_STEP: f64 = 50e6;
 
 #[derive(Clone, Copy)]
 pub struct Rule {

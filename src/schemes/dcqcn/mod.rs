@@ -6,6 +6,7 @@ mod marking;
 
 use super::interface::{Needs, NodeContext, Scheme};
 use super::pfc::{Fabric, FabricOptions, LosslessPort, PacingHost};
+use super::resolved::Resolved;
 use crate::network::Network;
 use crate::seed::{self, Purpose};
 use crate::topology::QueueId;
@@ -117,5 +118,15 @@ impl Scheme for Dcqcn {
         let random = node.shared(|| seed::stream(seed, Purpose::Ports, id));
         let red = Red { k_min: self.k_min * units, k_max: self.k_max * units, p_max: self.p_max, random };
         LosslessPort::new(fabric, queue, node, red)
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        let Parameters { fabric, rule, .. } = &self.parameters;
+        fabric.resolved(&[("rate-step", control::STEP), ("hyper-step", control::HYPER_STEP)], values);
+        values.bytes("k-min", (self.k_min * fabric.units(fabric.host_rate)).round() as u64);
+        values.bytes("k-max", (self.k_max * fabric.units(fabric.host_rate)).round() as u64);
+        values.duration("alpha-period", rule.alpha_period);
+        values.duration("cut-period", rule.cut_period);
+        values.duration("rise-period", rule.rise_period);
     }
 }

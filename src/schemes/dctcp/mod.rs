@@ -10,6 +10,7 @@ mod window;
 
 use super::interface::{Needs, NodeContext, Scheme};
 use super::queue_size::QueueSize;
+use super::resolved::Resolved;
 use super::transport::AcknowledgingHost;
 use crate::network::Network;
 use crate::time::Time;
@@ -121,5 +122,17 @@ impl Scheme for Dctcp {
             self.buffer.unwrap_or_else(|| self.buffer_for(threshold))
         };
         MarkingPort::new(buffer, threshold, self.network.header())
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        values.set("initial-window", self.senders.initial_window);
+        values.slots("rto", self.senders.least_timeout);
+        for queue in self.network.topology.queues() {
+            let threshold = self.mark_at.unwrap_or_else(|| self.advised_threshold(queue));
+            values.set("mark-at", threshold);
+            if !self.network.is_uplink(queue) {
+                values.set("buffer", self.buffer.unwrap_or_else(|| self.buffer_for(threshold)));
+            }
+        }
     }
 }

@@ -10,6 +10,7 @@ mod sender;
 
 use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use super::queue_size::QueueSize;
+use super::resolved::Resolved;
 use super::spraying::Paths;
 use crate::network::Network;
 use crate::seed::{self, Purpose};
@@ -116,5 +117,13 @@ impl Scheme for Homa {
 
     fn port(&self, _: QueueId, _: &mut NodeContext) -> LevelPort {
         LevelPort::new(self.buffer_bytes, self.parameters.network.header())
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        let Parameters { network, rtt_packets, levels, timeout, .. } = &*self.parameters;
+        values.bytes("buffer", self.buffer_bytes);
+        values.bytes("rtt-bytes", u64::from(*rtt_packets) * u64::from(network.payload()));
+        values.set("overcommitment", levels.overcommitment);
+        values.slots("rto", *timeout);
     }
 }

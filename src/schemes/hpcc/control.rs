@@ -8,7 +8,7 @@ use crate::units::Auto;
 use std::sync::Arc;
 
 /// For each 25 Gb/s.
-const STEP: f64 = 10e6;
+pub const STEP: f64 = 10e6;
 
 pub struct Parameters {
     pub fabric: Arc<Fabric>,

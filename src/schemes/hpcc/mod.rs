@@ -5,6 +5,7 @@ mod telemetry;
 
 use super::interface::{Needs, NodeContext, Scheme};
 use super::pfc::{Fabric, FabricOptions, LosslessPort, PacingHost};
+use super::resolved::Resolved;
 use crate::network::Network;
 use crate::time::Time;
 use crate::topology::QueueId;
@@ -66,5 +67,10 @@ impl Scheme for Hpcc {
     fn port(&self, queue: QueueId, node: &mut NodeContext) -> Self::Port {
         let fabric = &self.0.fabric;
         LosslessPort::new(fabric, queue, node, Stamping::new(queue, &fabric.network))
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        self.0.fabric.resolved(&[("rate-step", control::STEP)], values);
+        values.duration("base-rtt", self.0.base_rtt);
     }
 }

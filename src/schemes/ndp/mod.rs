@@ -8,6 +8,7 @@ mod sender;
 
 use super::interface::{Needs, NodeContext, Scheme};
 use super::queue_size::QueueSize;
+use super::resolved::Resolved;
 use super::spraying::Paths;
 use crate::network::Network;
 use crate::seed::{self, Purpose};
@@ -94,5 +95,11 @@ impl Scheme for Ndp {
         let (seed, id) = (node.run.seed, node.id.0.into());
         let coin = node.shared(|| seed::stream(seed, Purpose::Ports, id));
         TrimmingPort::new(self.network.clone(), queue, self.buffer_bytes, coin)
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        values.bytes("buffer", self.buffer_bytes);
+        values.set("initial-window", self.parameters.window);
+        values.slots("rto", self.parameters.timeout);
     }
 }

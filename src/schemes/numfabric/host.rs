@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// Enough packets in a row for the gaps between them to show a rate.
-const FIRST_BURST: u64 = 3;
+pub const FIRST_BURST: u64 = 3;
 /// In the slowest link's rate. It keeps virtual time precise, and marginal utilities within a header.
 const LEAST_RATE: f64 = 1e-6;
 

@@ -8,6 +8,7 @@ mod price;
 mod utility;
 
 use super::interface::{Needs, NodeContext, Scheme};
+use super::resolved::Resolved;
 use crate::network::Network;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};
@@ -91,5 +92,15 @@ impl Scheme for NumFabric {
 
     fn port(&self, queue: QueueId, _: &mut NodeContext) -> FairPort {
         FairPort::new(self.hosts.network.clone(), queue, Price::new(self.prices))
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        values.slots("period", self.prices.period);
+        values.slots("delay-slack", self.hosts.delay_slack);
+        values.slots("smoothing", self.hosts.smoothing);
+        match self.hosts.utility {
+            Utility::MinFct => values.set("initial-window", "per-flow"),
+            Utility::Fair { .. } => values.set("initial-window", host::FIRST_BURST),
+        }
     }
 }

@@ -9,6 +9,7 @@ mod sender;
 
 use super::interface::{Needs, NodeContext, Scheme};
 use super::queue_size::QueueSize;
+use super::resolved::Resolved;
 use crate::network::Network;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};
@@ -99,5 +100,9 @@ impl Scheme for Pdq {
         let buffer =
             if network.is_uplink(queue) { QueueSize::Packets(u64::MAX) } else { self.senders.buffer };
         PdqPort::new(links, place, buffer, network)
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        values.set("buffer", self.senders.buffer);
     }
 }

@@ -8,10 +8,11 @@ mod tests;
 
 use super::interface::{Needs, NodeContext, Scheme};
 use super::queue_size::QueueSize;
+use super::resolved::Resolved;
 use super::transport::AcknowledgingHost;
 use crate::network::Network;
 use crate::time::Time;
-use crate::topology::QueueId;
+use crate::topology::{NodeId, QueueId};
 use crate::units::{self, Auto};
 use header::PFabricHeader;
 use port::PriorityPort;
@@ -53,6 +54,14 @@ pub struct PFabric {
     probe_after: u64,
 }
 
+impl PFabric {
+    fn initial_window(&self, host: NodeId) -> u64 {
+        let network = &self.network;
+        let in_flight = |&uplink: &QueueId| self.round_trip.ticks().div_ceil(network.slot_of(uplink).ticks());
+        self.initial_window.or(network.topology.ports(host).iter().map(in_flight).max().unwrap_or(1))
+    }
+}
+
 impl Scheme for PFabric {
     const NAME: &'static str = "pfabric";
     type Options = Options;
@@ -86,9 +95,7 @@ impl Scheme for PFabric {
 
     fn host(&self, node: &mut NodeContext) -> Self::Host {
         let network = &self.network;
-        let in_flight = |&uplink: &QueueId| self.round_trip.ticks().div_ceil(network.slot_of(uplink).ticks());
-        let line_rate = network.topology.ports(node.id).iter().map(in_flight).max().unwrap_or(1);
-        let initial_window = self.initial_window.or(line_rate);
+        let initial_window = self.initial_window(node.id);
         let buffer = self.buffer_bytes / u64::from(network.framing.full_packet());
         AcknowledgingHost::new(Parameters {
             spraying: self.sprays.then(|| network.routing.clone()),
@@ -102,5 +109,14 @@ impl Scheme for PFabric {
 
     fn port(&self, queue: QueueId, _: &mut NodeContext) -> Self::Port {
         PriorityPort::new(self.buffer_bytes, self.network.framing, self.network.slot_of(queue))
+    }
+
+    fn resolved(&self, values: &mut Resolved) {
+        values.bytes("buffer", self.buffer_bytes);
+        values.slots("rto", self.timeout);
+        values.set("probe-after", self.probe_after);
+        for host in self.network.topology.hosts() {
+            values.set("initial-window", self.initial_window(host));
+        }
     }
 }

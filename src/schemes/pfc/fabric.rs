@@ -2,6 +2,7 @@
 
 use super::buffer::{InputLimits, RESERVE, SharedBuffer};
 use crate::network::Network;
+use crate::schemes::resolved::Resolved;
 use crate::time::Time;
 use crate::topology::{NodeId, QueueId};
 use crate::units::{self, Auto};
@@ -121,6 +122,19 @@ impl Fabric {
     /// As a share of a link's rate.
     pub fn min_rate(&self, uplink: QueueId) -> f64 {
         (self.min_rate.unwrap_or(MIN_RATE / self.slow_motion) / self.network.rate_of(uplink)).min(1.0)
+    }
+
+    /// The fabric's own options, and those of [`Fabric::step`] with their defaults.
+    pub fn resolved(&self, steps: &[(&str, f64)], values: &mut Resolved) {
+        values.bytes("shared-buffer", self.size);
+        values.slots("rto", self.timeout);
+        for uplink in self.network.topology.queues().filter(|&queue| self.network.is_uplink(queue)) {
+            let rate = self.network.rate_of(uplink);
+            values.rate("min-rate", self.min_rate(uplink) * rate);
+            for &(name, default) in steps {
+                values.rate(name, self.step(Auto::Auto, default, uplink) * rate);
+            }
+        }
     }
 
     #[inline]
