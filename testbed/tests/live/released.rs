@@ -26,12 +26,14 @@ fn stored_results_still_open_and_repeat() {
     let lab = Lab::new();
     std::os::unix::fs::symlink(repository().join("tests/stored"), lab.path("stored")).unwrap();
     let mut folders = vec!["stored/format-1".to_string()];
-    for entry in lab.path("stored/release-1").read_dir().unwrap().map(Result::unwrap) {
-        if entry.path().is_dir() {
-            folders.push(format!("stored/release-1/{}", entry.file_name().display()));
+    for parent in ["release-1", "release-2", "release-2/sweep/cells"] {
+        for entry in lab.path(&format!("stored/{parent}")).read_dir().unwrap().map(Result::unwrap) {
+            if entry.path().join("summary.json").exists() {
+                folders.push(format!("stored/{parent}/{}", entry.file_name().display()));
+            }
         }
     }
-    assert_eq!(folders.len(), 11);
+    assert_eq!(folders.len(), 1 + 10 + 10 + 4);
     for folder in &folders {
         lab.ok(&format!("report {folder} --force"));
         let flows = lab.rows(&format!("{folder}/flows.csv")).len();
@@ -43,7 +45,8 @@ fn stored_results_still_open_and_repeat() {
         assert_has_keys(&lab.summary("again"), &lab.summary(folder));
         for file in ["flows.csv", "hops.csv"] {
             let old = format!("{folder}/{file}");
-            if !folder.contains("rival-") && lab.path(&old).exists() {
+            let is_rival = folder.contains("rival-") || folder.contains("cells/dctcp");
+            if !is_rival && lab.path(&old).exists() {
                 assert_same_values(&lab, &format!("again/{file}"), &old);
             }
         }
@@ -53,11 +56,26 @@ fn stored_results_still_open_and_repeat() {
 }
 
 #[test]
+fn a_stored_sweep_finds_its_cells_done() {
+    let (lab, stored) = (Lab::new(), repository().join("tests/stored/release-2/sweep"));
+    for copy in ["sweep", "old"] {
+        assert!(lab.program("cp").arg("-r").arg(&stored).arg(copy).status().unwrap().success());
+    }
+    lab.ok("sweep --schemes shah-xie,dctcp --loads 0.3 --seeds 1,2 --flows 60 --out sweep");
+    for cell in ["shah-xie_0.3_1", "shah-xie_0.3_2", "dctcp_0.3_1", "dctcp_0.3_2"] {
+        let summary = |sweep: &str| lab.read(&format!("{sweep}/cells/{cell}/summary.json"));
+        assert_eq!(summary("sweep"), summary("old"), "{cell} ran again");
+    }
+    assert_same_values(&lab, "sweep/sweep.csv", "old/sweep.csv");
+}
+
+#[test]
 fn every_released_flag_is_still_there() {
     let lab = Lab::new();
-    for line in
-        std::fs::read_to_string(repository().join("tests/stored/release-1/flags.txt")).unwrap().lines()
-    {
+    let lists = ["release-1", "release-2"].map(|release| {
+        std::fs::read_to_string(repository().join(format!("tests/stored/{release}/flags.txt"))).unwrap()
+    });
+    for line in lists.iter().flat_map(|list| list.lines()) {
         let (command, flags) = line.split_once(' ').unwrap();
         let help = lab.ok(&format!("{command} --help"));
         for flag in flags.split_whitespace() {
