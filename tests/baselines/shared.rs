@@ -31,7 +31,15 @@ fn slow_links_run_as_those_of_10_gbps_in_slow_motion() {
 #[test]
 fn each_flows_hops_form_one_path() {
     for options in ["scheme=ndp buffer=2", "scheme=homa buffer=4 rto=200", "scheme=hpcc", "scheme=dcqcn"] {
-        for record in simulate(&experiment(&format!("{options} load=0.8 flows=500 hops=true"))) {
+        let experiment = experiment(&format!("{options} load=0.8 flows=500 hops=true"));
+        let topology = &experiment.network.topology;
+        for record in simulate(&experiment) {
+            let mut node = topology.source(&record.flow.route);
+            for queue in record.hops.iter().map(|hop| topology.queue(hop.queue)) {
+                assert_eq!(queue.from, node, "{options}: {record:?}");
+                node = queue.to;
+            }
+            assert_eq!(node, topology.destination(&record.flow.route), "{options}: {record:?}");
             assert_eq!(record.hops.len(), record.flow.route.len(), "{options}");
         }
     }

@@ -12,6 +12,12 @@ fn all_pages() -> String {
     names.filter_map(|name| name.to_str().filter(|name| name.ends_with(".md")).map(page)).collect()
 }
 
+/// Whether `name` stands in `text` whole, and not only as the start of a longer one.
+fn names(text: &str, name: &str) -> bool {
+    let goes_on = |c: char| c.is_alphanumeric() || "-_".contains(c);
+    text.match_indices(name).any(|(at, _)| !text[at + name.len()..].starts_with(goes_on))
+}
+
 #[test]
 #[ignore = "needs ping and redis; scripts/test.sh runs it"]
 fn the_tutorials_commands_run() {
@@ -52,15 +58,16 @@ fn the_page_on_adding_a_scheme_quotes_the_example() {
 #[test]
 fn the_reference_names_every_command_flag_column_and_key() {
     let (lab, reference) = (Lab::new(), all_pages());
+    assert!(names("`--loads`, `--load`", "--load") && !names("`--loads`, `--load-of`", "--load"));
     let help = lab.ok("--help");
     let listed = help.split("Commands:\n").nth(1).unwrap().split("\n\n").next().unwrap().lines();
     let commands =
         listed.filter(|line| !line.starts_with("   ")).filter_map(|line| line.split_whitespace().next());
     for command in commands.filter(|&command| command != "help") {
-        assert!(reference.contains(&format!("`{command}")), "{command}");
+        assert!(names(&reference, &format!("`{command}")), "{command}");
         let help = lab.ok(&format!("{command} --help"));
         for flag in help.split_whitespace().filter(|word| word.starts_with("--") && *word != "--help") {
-            assert!(reference.contains(flag.trim_end_matches([',', ';', '.'])), "{command} {flag}");
+            assert!(names(&reference, flag.trim_end_matches([',', ';', '.'])), "{command} {flag}");
         }
     }
     lab.ok("sim --flows 10 --hops --out result");
@@ -68,6 +75,6 @@ fn the_reference_names_every_command_flag_column_and_key() {
         .into_iter()
         .flat_map(|file| lab.rows(&format!("result/{file}.csv")).remove(0).into_keys());
     for name in columns.chain(lab.summary("result").as_object().unwrap().keys().cloned()) {
-        assert!(reference.contains(&format!("`{name}")), "{name}");
+        assert!(names(&reference, &format!("`{name}")), "{name}");
     }
 }
