@@ -39,6 +39,9 @@ pub struct CellConfig {
     pub load: Option<f64>,
     pub seed: u64,
     pub mode: Mode,
+    pub timing: Timing,
+    /// The scheme for whose sake this one runs under another timing than it would alone.
+    pub timed_for: Option<&'static str>,
     pub settings: Settings,
 }
 
@@ -85,8 +88,8 @@ impl Settings {
         let is_unused = |name: &str| schemes.iter().all(|scheme| catalog::is_foreign(name, scheme));
         if let Some((_, value)) = self.values.iter().find(|(name, _)| is_unused(name)) {
             refuse!("{}: none of these schemes has such an option; leave it out", value.place);
-        } else if let Some(key) = [Key::Pcap, Key::Export].into_iter().find(|&key| self.is_given(key)) {
-            refuse!("--{} is for single runs; run a cell's scenario file with it", key.name());
+        } else if self.is_given(Key::Pcap) {
+            refuse!("{} is for single runs; run a cell's scenario file with it", self.place(Key::Pcap));
         } else if schemes.len() * loads.len() * seeds.len() > MOST_CELLS {
             refuse!("a sweep has at most {MOST_CELLS} cells; split it");
         }
@@ -94,11 +97,15 @@ impl Settings {
         let by_scheme =
             schemes.iter().map(|scheme| self.for_scheme(scheme, chosen_mode)).collect::<Result<Vec<_>>>()?;
         // Schemes are compared on the same links.
-        let needs_bytes = by_scheme.iter().any(|(_, _, needs)| needs.byte_timing);
+        let given = self.parse::<LinkOptions>()?.timing.given();
+        let needs_bytes = by_scheme.iter().position(|(_, _, needs)| needs.byte_timing);
+        let decider = needs_bytes.filter(|_| given.is_none()).map(|index| schemes[index]);
+        let timing = given.unwrap_or(if decider.is_some() { Timing::Bytes } else { Timing::Slots });
         let mut cells = Vec::new();
-        for (scheme, (mut of_scheme, mode, _)) in schemes.into_iter().zip(by_scheme) {
-            if needs_bytes && self.parse::<LinkOptions>()?.timing.given().is_none() {
-                of_scheme.pin(Key::Timing, Timing::Bytes.name());
+        for (scheme, (mut of_scheme, mode, needs)) in schemes.into_iter().zip(by_scheme) {
+            let timed_for = decider.filter(|_| !needs.byte_timing);
+            if decider.is_some() {
+                of_scheme.pin(Key::Timing, timing.name());
             }
             for load in loads.iter().map(|&load| has_loads.then_some(load)) {
                 for &seed in &seeds {
@@ -107,7 +114,7 @@ impl Settings {
                     if let Some(load) = load {
                         settings.pin(Key::Load, load);
                     }
-                    cells.push(CellConfig { scheme, load, seed, mode, settings });
+                    cells.push(CellConfig { scheme, load, seed, mode, timing, timed_for, settings });
                 }
             }
         }

@@ -4,6 +4,7 @@ use super::canvas::COLOURS;
 use super::chart::{self, Chart, SLOWDOWN, Series, Stroke};
 use super::page::Page;
 use crate::error::{Context, Result};
+use crate::network::Timing;
 use crate::results::{Quantiles, Summary, plain_table};
 use crate::units::show_number;
 use serde::Deserialize;
@@ -15,7 +16,7 @@ const SMALL_BELOW: u64 = 100_000;
 const CLASSES: [(&str, &str); 3] =
     [("small", "flows under 100 kB"), ("large", "flows of 100 kB and more"), ("all", "all flows")];
 const STATISTICS: [&str; 2] = ["mean", "p99"];
-const COLUMNS: &str = "scheme,load,seed,size,flows,slowdown_mean,slowdown_p99,fct_mean_s,fct_p99_s,dropped,peak_queue,status,payload_bytes";
+const COLUMNS: &str = "scheme,load,seed,size,flows,slowdown_mean,slowdown_p99,fct_mean_s,fct_p99_s,dropped,peak_queue,status,payload_bytes,timing";
 
 struct ClassFigures {
     flows: u64,
@@ -33,6 +34,9 @@ pub struct CellResult {
     /// `None` for a trace.
     pub load: Option<f64>,
     pub seed: u64,
+    pub timing: Timing,
+    /// The scheme for whose sake this one runs under another timing than it would alone.
+    pub timed_for: Option<&'static str>,
     /// Or why the cell failed.
     pub outcome: Result<Measured, String>,
 }
@@ -75,7 +79,7 @@ impl Measured {
 /// One row for each cell and class of size. No cell holds a user's text.
 pub fn csv(cells: &[CellResult]) -> String {
     let mut text = format!("{COLUMNS}\n");
-    for CellResult { scheme, load, seed, outcome } in cells {
+    for CellResult { scheme, load, seed, timing, outcome, .. } in cells {
         for (class, (size, _)) in CLASSES.iter().enumerate() {
             let figures =
                 outcome.as_ref().map_or(",,,,,,,failed,".into(), |Measured { summary, classes }| {
@@ -94,8 +98,9 @@ pub fn csv(cells: &[CellResult]) -> String {
                     )
                 });
             text += &format!(
-                "{scheme},{},{seed},{size},{figures}\n",
-                load.map_or(String::new(), |load| load.to_string())
+                "{scheme},{},{seed},{size},{figures},{}\n",
+                load.map_or(String::new(), |load| load.to_string()),
+                timing.name()
             );
         }
     }
@@ -124,6 +129,22 @@ fn by_load(cells: &[CellResult]) -> impl Iterator<Item = &[CellResult]> {
     cells.chunk_by(|a, b| (a.scheme, a.load) == (b.scheme, b.load))
 }
 
+/// All cells of a sweep have one timing.
+fn timing(cells: &[CellResult]) -> String {
+    let mut text = format!("timing: {}", cells[0].timing.name());
+    let mut moved: Vec<_> =
+        cells.iter().filter(|cell| cell.timed_for.is_some()).map(|cell| cell.scheme).collect();
+    moved.dedup();
+    if let Some(cause) = cells.iter().find_map(|cell| cell.timed_for) {
+        text += &format!(
+            ", because {cause} needs it and all schemes get the same links. Alone, {} would run under {} and give other figures",
+            moved.join(", "),
+            Timing::Slots.name()
+        );
+    }
+    text
+}
+
 /// `cells` are in order of scheme, and then of load.
 pub fn table(cells: &[CellResult]) -> String {
     let payload = |cells: &[CellResult]| measured(cells).next().map(|cell| cell.summary.payload_bytes);
@@ -150,7 +171,7 @@ pub fn table(cells: &[CellResult]) -> String {
     let mut header =
         vec!["scheme", "load", "seeds", "slowdown: small", "p99", "large", "p99", "most drops", "peak queue"];
     header.extend(payloads_differ.then_some("payload"));
-    plain_table(&header, by_load(cells).map(row)) + "\n"
+    format!("{}\n{}\n", plain_table(&header, by_load(cells).map(row)), timing(cells))
 }
 
 /// What failed, and what should not be trusted.
@@ -190,7 +211,10 @@ fn chart(cells: &[CellResult], class: usize, statistic: usize) -> Chart {
     Chart {
         name: format!("{size}-{statistic}"),
         title: format!("Slowdown of {flows}: {statistic}"),
-        caption: "Each point is the mean across seeds, with its 95% confidence interval.".into(),
+        caption: format!(
+            "Each point is the mean across seeds, with its 95% confidence interval, under timing {}.",
+            cells[0].timing.name()
+        ),
         x: chart::linear("load"),
         y: SLOWDOWN,
         series: series.collect(),

@@ -3,6 +3,7 @@
 use crate::runner::{DefaultRate, run_privately, simulate};
 use slotnet::config::{CellConfig, Key, Mode, Settings};
 use slotnet::error::{Context, Result};
+use slotnet::network::Timing;
 use slotnet::report::sweep::{CellResult, Measured};
 use slotnet::results::{ResultFolder, Summary};
 use slotnet::{fail, refuse};
@@ -20,6 +21,8 @@ pub struct Cell {
     scheme: &'static str,
     load: Option<f64>,
     seed: u64,
+    timing: Timing,
+    timed_for: Option<&'static str>,
     scenario: String,
 }
 
@@ -29,7 +32,7 @@ fn beside(path: &Path, ending: &str) -> PathBuf {
 
 impl Cell {
     pub fn new(config: CellConfig, folder: &Path) -> Result<Cell> {
-        let CellConfig { scheme, load, seed, mode, settings } = config;
+        let CellConfig { scheme, load, seed, mode, timing, timed_for, settings } = config;
         let name = format!(
             "{}_{}_{seed}",
             scheme.replace(':', "-"),
@@ -40,7 +43,7 @@ impl Cell {
         if let Some(seconds) = settings.output()?.timeout {
             scenario += &format!("\n{} = \"{seconds}s\"\n", Key::Timeout.name());
         }
-        Ok(Cell { path: folder.join(&name), name, mode, scheme, load, seed, scenario })
+        Ok(Cell { path: folder.join(&name), name, mode, scheme, load, seed, timing, timed_for, scenario })
     }
 
     fn summary(&self) -> Option<Summary> {
@@ -66,7 +69,8 @@ impl Cell {
             None => Err(fs::read_to_string(beside(&self.path, "error"))
                 .unwrap_or_else(|_| "it was killed, or never ran".into())),
         };
-        CellResult { scheme: self.scheme, load: self.load, seed: self.seed, outcome }
+        let Cell { scheme, load, seed, timing, timed_for, .. } = *self;
+        CellResult { scheme, load, seed, timing, timed_for, outcome }
     }
 
     /// A sweep may be resumed with another timeout, as that shapes no result. Scenarios are compared as they read, so that
@@ -80,6 +84,12 @@ impl Cell {
             && Settings::read(&path).is_ok_and(|stored| {
                 Some(stored.to_toml().trim_end()) == ours.trim_end().split("\n\n").next()
             }))
+    }
+
+    /// Why a finished cell is outdated, where another scheme has changed its timing.
+    fn retiming(&self) -> Option<String> {
+        let (cause, before, now) = (self.timed_for?, self.summary()?.timing, self.timing.name());
+        (before != now).then(|| format!(" (timing {before}, where {cause} now needs {now} for all schemes)"))
     }
 
     /// Each result keeps a copy of the inputs that it came from.
@@ -97,8 +107,9 @@ pub fn prepare(cells: &[Cell], settings: &Settings, folder: &Path, may_replace: 
     for cell in cells.iter().filter(|cell| cell.is_outdated(settings)) {
         if !may_replace {
             refuse!(
-                "{} was run with other settings; choose another --out, or add --force to run it again",
-                cell.path.display()
+                "{} was run with other settings{}; choose another --out, or add --force to run it again",
+                cell.path.display(),
+                cell.retiming().unwrap_or_default()
             );
         }
         fs::remove_file(cell.path.join("summary.json")).or_fail(cell.path.display())?;

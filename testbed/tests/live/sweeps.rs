@@ -58,6 +58,32 @@ fn every_scheme_gets_the_same_flows_and_lockstep_gives_the_same_csv() {
 }
 
 #[test]
+fn a_sweep_names_its_timing_and_the_scheme_that_changed_it() {
+    let lab = Lab::new();
+    for (options, timing, line) in [
+        ("dctcp,pfabric", "slots", "timing: slots\n"),
+        (
+            "dctcp,pfabric,hpcc",
+            "bytes",
+            "timing: bytes, because hpcc needs it and all schemes get the same links. Alone, dctcp, pfabric would run under slots",
+        ),
+        ("dctcp,hpcc --timing bytes", "bytes", "timing: bytes\n"),
+        ("ndp,hpcc", "bytes", "timing: bytes\n"),
+    ] {
+        let table = lab.ok(&format!("sweep --flows 20 --schemes {options} --out grid --force"));
+        assert!(table.contains(line) && lab.read("grid/report.html").contains(line), "{table}");
+        assert!(lab.read("grid/sweep.csv").lines().next().unwrap().contains(",payload_bytes,timing"));
+        for row in lab.rows("grid/sweep.csv") {
+            assert_eq!(row["timing"], timing);
+            assert_eq!(lab.summary(&format!("grid/cells/{}_0.5_1", row["scheme"]))["timing"], timing);
+        }
+    }
+    lab.ok("sweep --flows 20 --schemes dctcp --out grown");
+    let message = lab.fails(2, "sweep --flows 20 --schemes dctcp,hpcc --out grown");
+    assert!(message.contains("timing slots, where hpcc now needs bytes"), "{message}");
+}
+
+#[test]
 fn a_sweep_survives_a_failed_cell() {
     let lab = Lab::new();
     let message = lab.fails(1, "sweep --loads 0.3,1.2 --flows 100 --out result");
