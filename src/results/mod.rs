@@ -17,7 +17,7 @@ mod warm_up;
 mod workloads;
 
 pub use collector::{Collector, Forecasts};
-pub use export::{HPCC_FILE, write_hpcc};
+pub use export::{HPCC_FILE, HPCC_NOTE, write_hpcc};
 pub use files::{Draft, RESULT_FILES, ResultFolder, hidden_file};
 pub use plot_data::{Place, PlotData, PlotTally, SizeBin};
 pub use quantiles::Quantiles;
