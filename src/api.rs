@@ -50,10 +50,10 @@ impl Scenario {
     }
 
     /// Sets one option, such as `("load", "0.7")`. Values are checked when the scenario runs.
+    ///
+    /// `event` and `trace` may be repeated, as their flags may. Together they replace those of a scenario file.
     pub fn with(mut self, key: &str, value: &str) -> Result<Scenario, Error> {
-        let mut stronger = Settings::default();
-        stronger.set(key, value)?;
-        self.settings.overlay(stronger);
+        self.settings.add_flag(key, value)?;
         Ok(self)
     }
 

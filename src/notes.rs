@@ -3,6 +3,8 @@
 pub struct Notes {
     pub readings: Vec<String>,
     pub remarks: Vec<String>,
+    /// Options that a file's content decided, each with its value.
+    pub resolved: Vec<(&'static str, String)>,
     /// The numbers may be wrong.
     pub warnings: Vec<String>,
 }

@@ -43,7 +43,7 @@ pub struct Setup {
     /// The most memory for frames, in all workers together.
     pub buffer_limit: u64,
     /// Ports may send trains. Seeded faults need single frames.
-    pub(crate) may_send_trains: bool,
+    pub may_send_trains: bool,
     /// The TCP ports whose connections travel as flows.
     pub carried_ports: Vec<u16>,
     pub(crate) faults: FaultPlan,

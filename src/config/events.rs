@@ -77,13 +77,14 @@ impl Settings {
         }
     }
 
+    /// Also the time and the place of each event that may have an effect.
     pub(super) fn events(
         &self,
         options: &WorkloadOptions,
         scheme: &Instance,
         network: &Network,
         notes: &mut Notes,
-    ) -> Result<LinkEvents> {
+    ) -> Result<(LinkEvents, Vec<(Time, String)>)> {
         let mut all = if options.link_errors { self.error_rates(scheme, network)? } else { Vec::new() };
         if options.link_errors && all.is_empty() {
             notes
@@ -91,11 +92,12 @@ impl Settings {
                 .push(format!("{} has no effect: no link has an error rate", self.place(Key::LinkErrors)));
         }
         notes.warnings.retain(|warning| !(options.link_errors && warning.ends_with(ERROR_RATES_IGNORED)));
-        let mut repairs = Vec::new();
+        let (mut repairs, mut places) = (Vec::new(), Vec::new());
         for value in self.all(Key::Event).filter(|value| !value.text.is_empty()) {
             for event in values::events(&value.text).or_refuse(&value.place)? {
                 let place = format!("{} `{}`", value.place, event.text);
                 let own = changes(&event, scheme, network).or_refuse(&place)?;
+                places.extend(own.first().map(|&(at, ..)| (at, place.clone())));
                 if event.kind == EventKind::Up {
                     repairs.push((place, own.clone()));
                 }
@@ -107,6 +109,7 @@ impl Settings {
         for (place, own) in repairs {
             if !own.iter().any(|&(at, queue, _)| events.state(queue, at - Time::TICK).is_down) {
                 notes.warnings.push(format!("{place} has no effect: the link is not down then"));
+                places.retain(|(_, other)| *other != place);
             }
         }
         if events.has_outage() {
@@ -121,7 +124,7 @@ impl Settings {
                 units::show_seconds(options.reroute_after)
             ));
         }
-        Ok(events)
+        Ok((events, places))
     }
 
     /// As far as that can be done without a topology.

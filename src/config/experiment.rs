@@ -23,6 +23,8 @@ pub struct ExperimentConfig {
     pub c0: f64,
     pub warm_up: WarmUp,
     pub events: LinkEvents,
+    /// When each event is, and where it was given.
+    pub event_places: Vec<(Time, String)>,
     /// Its interval.
     pub series: Option<Time>,
     pub live: LiveOptions,
@@ -84,8 +86,11 @@ impl Settings {
             );
         }
         self.pin(Key::Payload, workload.network.payload());
+        let (events, event_places) =
+            self.events(&options, &scheme, &workload.network, &mut workload.notes)?;
         Ok(ExperimentConfig {
-            events: self.events(&options, &scheme, &workload.network, &mut workload.notes)?,
+            events,
+            event_places,
             warm_up: options.warm_up.of(&workload),
             series: self.series(&output, &workload, &scheme.needs)?,
             settings: self,
@@ -101,7 +106,7 @@ impl Settings {
 
     fn check_output(&self, output: &OutputOptions, has_external_carrier: bool) -> Result<()> {
         for (key, is_wanted) in [(Key::Export, output.export.is_some()), (Key::Pcap, output.pcap.is_some())] {
-            if is_wanted && output.out.is_none() {
+            if is_wanted && output.out.is_none() && !self.is_saved(key) {
                 refuse!("{}: this writes a file into the result folder; add --out DIR", self.place(key));
             }
         }

@@ -184,7 +184,7 @@ impl Settings {
         match Key::of(&definition.name) {
             Some(Key::BufferLimit) => false,
             Some(Key::Header) => self.is_given(Key::Header) || self.given_timing() == Some(Timing::Bytes),
-            Some(Key::Hops | Key::Series) => true,
+            Some(Key::Hops | Key::Series | Key::Export) => true,
             Some(Key::RerouteAfter) => self.takes_a_link_down(),
             Some(Key::TraceFormat) => self.is_given(Key::Trace) || self.is_given(Key::TraceFormat),
             Some(key) if Key::TABLE.contains(&key) => self.file(Key::Sizes).is_some(),

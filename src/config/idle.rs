@@ -23,7 +23,7 @@ pub enum Purpose {
 const ONE_JOB: &str = "a collective is one job, whose flows wait for each other";
 
 /// These say how a result was come by, and not what it is. So a saved scenario may have them under any command.
-const INCIDENTAL: [Key; 9] = [
+const INCIDENTAL: [Key; 10] = [
     Key::Clock,
     Key::Dilation,
     Key::Workers,
@@ -33,6 +33,7 @@ const INCIDENTAL: [Key; 9] = [
     Key::Carry,
     Key::Hops,
     Key::Series,
+    Key::Export,
 ];
 
 impl Settings {

@@ -4,7 +4,7 @@ use super::catalog;
 use super::key::Key;
 use super::options::{LinkOptions, Routes, TopologyOptions};
 use super::settings::Settings;
-use crate::error::{Context, Result};
+use crate::error::{Context, Error, Result};
 use crate::network::{FULL_PAYLOAD, Framing, Network, Timing};
 use crate::schemes::{Choice, Instance, Needs};
 use crate::topology::{MAX_HOPS, Routing, Topology};
@@ -101,6 +101,14 @@ impl Settings {
     }
 
     pub(super) fn build_scheme(&self, choice: &Choice, network: &Arc<Network>) -> Result<Instance> {
-        choice.build(network).or_refuse(self.place(Key::Topology))
+        choice.build(network).map_err(|cause| Error::Input(format!("{}: {cause}", self.culprit(&cause))))
+    }
+
+    /// The place of the first option that a scheme's objection names and the user gave, or else of the scheme.
+    fn culprit(&self, objection: &str) -> String {
+        let words = objection.split(|c: char| !c.is_alphanumeric() && c != '-');
+        let named = words.filter_map(|word| word.strip_prefix("--")).filter(|name| !self.is_automatic(name));
+        let mut given = named.filter_map(|name| self.values.get(name));
+        given.next().map_or_else(|| self.place(Key::Scheme), |value| value.place.clone())
     }
 }

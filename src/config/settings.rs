@@ -36,6 +36,8 @@ pub(super) struct Value {
     pub file: Option<InputFile>,
     /// The further values of a repeatable option.
     pub more: Vec<Value>,
+    /// It is pinned to what `auto` came to.
+    pub was_automatic: bool,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -100,7 +102,8 @@ impl Settings {
         let is_saved = origin == Origin::Saved && text.starts_with(SAVED_INPUTS);
         let file = is_file.then(|| InputFile::read(&path).or_refuse(&place)).transpose()?;
         let file = file.map(|file| InputFile { is_saved, ..file });
-        let value = Value { text: text.trim().into(), origin, place, file, more: Vec::new() };
+        let value =
+            Value { text: text.trim().into(), origin, place, file, more: Vec::new(), was_automatic: false };
         match self.values.get_mut(name) {
             Some(first) if Key::is_repeatable(name) => first.more.push(value),
             _ => _ = self.values.insert(name.into(), value),
@@ -111,8 +114,9 @@ impl Settings {
     /// Fixes a value, such as what `auto` came to, so that the saved scenario repeats the experiment.
     pub fn pin(&mut self, key: Key, value: impl ToString) {
         let place = format!("--{}", key.name());
+        let (text, was_automatic) = (value.to_string(), self.is_automatic(&key.name()));
         let value =
-            Value { text: value.to_string(), origin: Origin::Pinned, place, file: None, more: Vec::new() };
+            Value { text, origin: Origin::Pinned, place, file: None, more: Vec::new(), was_automatic };
         self.values.insert(key.name(), value);
     }
 
@@ -157,6 +161,32 @@ impl Settings {
         }
         self.values.extend(stronger.values);
         self.warnings.extend(stronger.warnings);
+    }
+
+    /// Adds one more flag. It displaces what a scenario file says, and joins the earlier flags of a repeatable option.
+    pub fn add_flag(&mut self, name: &str, text: &str) -> Result<()> {
+        let is_flag = |name: &str| self.values.get(name).is_some_and(|value| value.origin == Origin::Flag);
+        if Key::is_repeatable(name) && is_flag(name) {
+            return self.set(name, text);
+        }
+        // Flags that say how to read a file may come before it.
+        let readers: &[Key] = match Key::of(name) {
+            Some(Key::Trace) => &[Key::TraceFormat],
+            Some(Key::Sizes) if !is_flag(name) => &Key::TABLE,
+            _ => &[],
+        };
+        let mut stronger = Settings::default();
+        for reader in readers.iter().map(|key| key.name()).filter(|reader| is_flag(reader)) {
+            stronger.values.insert(reader.clone(), self.values[&reader].clone());
+        }
+        stronger.set(name, text)?;
+        self.overlay(stronger);
+        Ok(())
+    }
+
+    /// Whether it comes from a scenario that slotnet wrote.
+    pub(super) fn is_saved(&self, key: Key) -> bool {
+        self.all(key).any(|value| value.origin == Origin::Saved)
     }
 
     pub(super) fn has_generator_option(&self) -> bool {

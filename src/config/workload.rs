@@ -230,11 +230,11 @@ impl Settings {
         }
         let model = TrafficModel { sizes, pattern, arrivals: options.arrivals, seed: options.seed };
         let workload = Workload::generated(model, options.flows, options.load, network);
-        self.check_admissible(&workload)?;
+        self.check_admissible(&workload, needs)?;
         Ok(workload)
     }
 
-    fn check_admissible(&self, workload: &Workload) -> Result<()> {
+    fn check_admissible(&self, workload: &Workload, needs: &Needs) -> Result<()> {
         let (network, demand) = (&workload.network, &workload.demand);
         let (load, slotted) = (demand.max_load(), demand.max_slotted_load());
         let (place, queue) = (self.place(Key::Load), network.topology.queue_name(demand.busiest_queue()));
@@ -243,9 +243,11 @@ impl Settings {
                 "{place}: queue {queue} would have load {load}; choose a load below 1, such as 0.5 or 50%"
             );
         } else if slotted >= 1.0 - 1e-12 && network.header() > 0 {
+            let follows_rule = needs.slot_rule && self.is_automatic(&Key::Payload.name());
+            let rule = if follows_rule { ". The paper's slot rule does not count headers" } else { "" };
             refuse!(
-                "{place}: with headers of {} bytes, packets of {} bytes overload queue {queue}: its load rises from {load} to {slotted:.3}. \
-                 The paper's slot rule does not count headers; choose a load below {:.3}, or another --payload",
+                "{place}: with headers of {} bytes, packets of {} bytes overload queue {queue}: its load rises from {load} to {slotted:.3}{rule}; \
+                 choose a load below {:.3}, or another --payload",
                 network.header(),
                 network.payload(),
                 load / slotted

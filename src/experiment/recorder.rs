@@ -7,9 +7,9 @@ use crate::flow::Flow;
 use crate::paper::theory::TheoryCheck;
 use crate::report::{self, Run};
 use crate::results::{
-    Collector, Description, Draft, FLOW_COLUMNS, HOP_COLUMNS, HPCC_FILE, PlotData, PlotTally, RESULT_FILES,
-    Record, ResultFolder, RowWriter, SERIES_FILES, SeriesWriter, Status, Summary, Tally, Totals, WarmUp,
-    WorkloadTally, timeline, write_hpcc,
+    Collector, Description, Draft, FLOW_COLUMNS, HOP_COLUMNS, HPCC_FILE, HPCC_NOTE, PlotData, PlotTally,
+    RESULT_FILES, Record, ResultFolder, RowWriter, SERIES_FILES, SeriesWriter, Status, Summary, Tally,
+    Totals, WarmUp, WorkloadTally, timeline, write_hpcc,
 };
 use crate::workload::Source;
 
@@ -248,7 +248,20 @@ impl Recorder {
             network,
             notes: &workload.notes,
         };
+        let mut values = scheme.resolved(&self.experiment.run_config());
+        values.set(&Key::Timing.name(), network.timing().name());
+        for (name, text) in workload.notes.resolved.iter().chain(&totals.resolved) {
+            values.set(name, text);
+        }
         let mut summary = self.tally.summarise(description, totals);
+        summary.resolved = settings.resolved(values);
+        summary.load = self.experiment.load();
+        if summary.is_success() {
+            summary.warnings.extend(self.experiment.late_events(self.collector.last_end));
+        }
+        if self.files.as_ref().is_some_and(|files| files.hpcc.is_some()) {
+            summary.notes.push(HPCC_NOTE.into());
+        }
         let mut workload_plots = Vec::new();
         for tally in self.workloads {
             let (own, plots) = tally.finish(&summary.sizes, network);

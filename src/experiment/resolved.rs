@@ -6,8 +6,10 @@ use crate::paper::theory::{Predictor, TheoryCheck};
 use crate::refuse;
 use crate::results::{Collector, Forecasts, WarmUp};
 use crate::schemes::{Instance, Needs, RunConfig};
+use crate::time::Time;
 use crate::topology::QueueId;
-use crate::workload::Workload;
+use crate::units::show_seconds;
+use crate::workload::{Source, Workload};
 use std::sync::Arc;
 
 /// A run with no more flows and packet-hops than these gets a timeline.
@@ -29,6 +31,7 @@ pub struct Experiment {
     pub recording: Recording,
     pub warm_up: WarmUp,
     pub events: Arc<LinkEvents>,
+    event_places: Vec<(Time, String)>,
     c0: f64,
 }
 
@@ -42,6 +45,7 @@ impl Experiment {
             c0,
             warm_up,
             events,
+            event_places,
             series,
             live,
             output,
@@ -75,6 +79,7 @@ impl Experiment {
             captured_queues,
             recording,
             events: events.into(),
+            event_places,
             warm_up,
             c0,
         })
@@ -93,6 +98,24 @@ impl Experiment {
             );
         }
         Ok(())
+    }
+
+    /// Warnings for the events that no flow lived to see.
+    pub(super) fn late_events(&self, last_finish: Time) -> impl Iterator<Item = String> {
+        let end = show_seconds(self.network.seconds(last_finish));
+        let late = self.event_places.iter().filter(move |(at, _)| *at >= last_finish);
+        late.map(move |(_, place)| format!("{place} has no effect: the last flow finished at {end}"))
+    }
+
+    /// The busiest queue's offered load. Flows that all arrive within a slot, or that wait for others, have none.
+    pub(super) fn load(&self) -> Option<f64> {
+        let Workload { source, dependencies, demand, .. } = &self.workload;
+        let is_spread = match source {
+            Source::Generated(_) => true,
+            Source::Trace(flows) => flows.last()?.arrival - flows.first()?.arrival > self.network.slot(),
+        };
+        // Rounded, so that a load of 0.3 reads as it was given.
+        (is_spread && dependencies.is_empty()).then(|| (demand.max_load() * 1e12).round() / 1e12)
     }
 
     pub fn run_config(&self) -> RunConfig {

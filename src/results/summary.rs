@@ -49,6 +49,8 @@ pub struct Totals {
     pub late: u64,
     pub forced: u64,
     pub rejected_messages: u64,
+    /// The live options that may be `auto`, each with its value.
+    pub resolved: Vec<(&'static str, String)>,
     pub warnings: Vec<String>,
     /// Why the run ended early.
     pub error: Option<String>,
@@ -75,6 +77,10 @@ pub struct Summary {
     pub payload_bytes: u32,
     pub header_bytes: u32,
     pub slot_s: f64,
+    /// The busiest queue's offered load, in payload bytes. `None` if all flows arrive at once, or some wait for others.
+    pub load: Option<f64>,
+    /// What each option that was `auto` became, by the option's name.
+    pub resolved: BTreeMap<String, serde_json::Value>,
     pub control_lead_slots: u64,
     pub dilation: f64,
     /// The real time for which the wall clock stood still, to wait for the machine.
@@ -296,6 +302,8 @@ impl Tally {
                 mean_error_slots: self.error_sum / self.forecasts as f64,
                 max_error_slots: self.error_max,
             }),
+            load: None,
+            resolved: BTreeMap::new(),
             theory: None,
             warm_up: None,
             workloads: Vec::new(),

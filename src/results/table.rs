@@ -23,6 +23,11 @@ fn percent(share: f64) -> String {
     format!("{:.2}%", (share * 1e4).floor() / 100.0)
 }
 
+/// To three significant digits, with no zeros at the end.
+fn show_load(load: f64) -> f64 {
+    format!("{load:.2e}").parse().unwrap_or(load)
+}
+
 fn write_theory(comparisons: &[Comparison], f: &mut fmt::Formatter<'_>) -> fmt::Result {
     if comparisons.is_empty() {
         return writeln!(f, "theory: the run is too short to tell; raise --flows");
@@ -55,9 +60,10 @@ impl Summary {
         if self.timing == Timing::Bytes.name() {
             packet += &format!(" and {} B of headers", self.header_bytes);
         }
+        let load = self.load.map(|load| format!(" at load {}", show_load(load))).unwrap_or_default();
         writeln!(
             f,
-            "{} on {}: {rate} links, {packet}, slots of {}",
+            "{} on {}{load}: {rate} links, {packet}, slots of {}",
             self.scheme,
             self.topology,
             show_seconds(self.slot_s)

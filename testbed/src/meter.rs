@@ -147,6 +147,12 @@ pub fn measure(
     if let Some(Ok(Some(later))) = status.is_none().then(|| crate::launch::status(folder)) {
         totals.rejected_messages = later.rejected_messages - launch.rejected_messages;
     }
+    totals.resolved = vec![
+        ("workers", launch.workers.len().to_string()),
+        ("buffer-limit", format!("{}B", setup.buffer_limit)),
+        ("trains", if setup.may_send_trains { "on" } else { "off" }.into()),
+    ];
+    totals.resolved.extend(totals.dilation.map(|factor| ("dilation", factor.to_string())));
     totals.error =
         error.or_else(|| Some(meter.flow_failures.join("; ")).filter(|reasons| !reasons.is_empty()));
     totals.warnings.extend(meter.capture.save(&experiment.network, &mut meter.recorder)?);
@@ -340,6 +346,7 @@ impl Meter<'_> {
             forced: sum(|counters| counters.forced),
             late: sum(|counters| counters.late),
             rejected_messages: 0,
+            resolved: Vec::new(),
             warnings,
             error: None,
         }

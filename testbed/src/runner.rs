@@ -66,7 +66,8 @@ pub fn simulate(settings: Settings) -> Result<Summary> {
     let stop = StopCondition::new(&settings)?;
     let experiment = Experiment::resolve(settings.used_for(Purpose::Simulate))?;
     if !experiment.captured_queues.is_empty() {
-        slotnet::refuse!("--pcap: `sim` has no packets; use `slotnet run --clock lockstep`");
+        let place = experiment.settings.place(Key::Pcap);
+        slotnet::refuse!("{place}: `sim` has no packets; use `slotnet run --clock lockstep`");
     }
     let mut simulation = Simulation::new(&experiment)?;
     let mut recorder = Recorder::new(&experiment)?;

@@ -1,4 +1,4 @@
-//! Warm-up, time series, several workloads, flows that wait for others, and link events.
+//! Warm-up, time series, several workloads, flows that wait for others, link events, and settings.
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -6,5 +6,6 @@ mod dependent;
 mod events;
 mod outcome;
 mod series;
+mod settings;
 mod warm_up;
 mod workloads;

@@ -73,6 +73,9 @@ impl Form for Hpcc {
             TraceFormat::Auto => tell_apart(source, rows.clone().take(count as usize), notes)?,
             named => named,
         };
+        notes
+            .resolved
+            .push(("trace-format", if format == TraceFormat::Hpcc { "hpcc" } else { "ns3-rdma" }.into()));
         let mut listed = Listed::default();
         cells::read_declared(file, rows, (head.line, count), "flows", notes, |row| {
             listed.add(file, row.line, flow(source, format, row, width, listed.flows.len() as u64))

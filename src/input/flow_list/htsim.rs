@@ -174,6 +174,7 @@ impl Survey {
                 notes.warnings.push(format!("{}: read as picoseconds, but {doubt}", source.file.place(line)));
             }
         }
+        notes.resolved.push(("trace-format", "htsim:ps".into()));
         Ok(PICOSECOND)
     }
 }

@@ -250,8 +250,10 @@ pub fn read(file: &InputFile, reading: Reading, notes: &mut Notes) -> Result<Siz
         (_, _, true) => "HPCC",
         _ => "TrafficGenerator",
     };
+    notes.resolved.push(("size-unit", format!("{unit}B")));
     let unit = if unit == 1.0 { "bytes".into() } else { format!("units of {unit} B") };
     let shape = if is_steps { "steps" } else { "linear" };
+    notes.resolved.push(("interpolate", shape.into()));
     notes.readings.push(format!(
         "{}: {} rows in {tool}'s form; {unit}, {shape}, mean {:.2} B",
         file.name,

@@ -131,8 +131,40 @@ fn the_export_has_hpccs_eight_columns() {
     let lab = Lab::new();
     lab.write("trace.csv", "src,dst,bytes,start_us\nh0,h15,14000,1120\n");
     lab.ok("sim --trace trace.csv --rate 10Gbps --export hpcc --out result");
-    // Ten packets over six hops take 120 slots of 1,120 ns, against an ideal of 15.
-    assert_eq!(lab.read("result/fct_hpcc.txt"), "0b000001 0b000f01 10000 100 14000 1120000 134400 16800\n");
+    // Ten packets over six hops take 120 slots of 1,120 ns, and HPCC's ideal is 6 + 10.
+    assert_eq!(lab.read("result/fct_hpcc.txt"), "0b000001 0b000f01 10000 100 14000 1120000 134400 17920\n");
+}
+
+#[test]
+fn the_export_counts_a_round_trip_as_hpcc_does_and_is_saved_with_the_scenario() {
+    let lab = Lab::new();
+    lab.write("trace.csv", "src,dst,bytes,start_us\nh0,h15,10000,0\n");
+    let links = "--rate 10Gbps --link-delay 1us --payload 1000 --header 50";
+    let printed = lab.ok(&format!("sim --scheme dcqcn --trace trace.csv {links} --export hpcc --out result"));
+    assert!(printed.contains("a computed return of the last acknowledgement"), "{printed}");
+    // A packet takes 840 ns, its payload 800 and an acknowledgement 40. There are ten packets and six links.
+    let (one_way, back, ideal) = (15 * 840 + 6000, 6 * 40 + 6000, 2 * 6000 + 6 * 800 + 10 * 840);
+    let row = format!("0b000001 0b000f01 10000 100 10000 0 {} {ideal}\n", one_way + back);
+    assert_eq!(lab.read("result/fct_hpcc.txt"), row);
+
+    lab.ok("sim result/scenario.toml --out again");
+    lab.ok("sweep result/scenario.toml --out grid");
+    for folder in ["again", "grid/cells/dcqcn_trace_1"] {
+        assert_eq!(lab.read(&format!("{folder}/fct_hpcc.txt")), row);
+    }
+    assert!(!lab.ok("sim result/scenario.toml").contains("fct_hpcc"));
+    assert!(lab.fails(2, "sim --export hpcc").contains("add --out"));
+}
+
+#[test]
+fn a_live_run_says_what_its_own_autos_became() {
+    let lab = Lab::new();
+    let summary = lab.json("run --flows 20 --topology leaf-spine:1,1,2");
+    let resolved = &summary["resolved"];
+    assert_eq!(resolved["dilation"].as_f64(), summary["dilation"].as_f64());
+    assert_eq!(resolved["control-lead"], summary["control_lead_slots"]);
+    assert!(resolved["workers"] == 1 && resolved["trains"] == "off", "{resolved}");
+    assert!(resolved["buffer-limit"].as_str().unwrap().ends_with('B'), "{resolved}");
 }
 
 #[test]
