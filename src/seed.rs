@@ -15,6 +15,7 @@ pub enum Purpose {
     Schedule = 16,
     Detour = 20,
     LinkLoss = 21,
+    Ties = 30,
     /// The paths of a host's packets, and the chances that a node's ports take.
     Spraying = 17,
     Ports = 18,

@@ -10,6 +10,7 @@ mod interface;
 mod output;
 mod pipeline;
 mod sampler;
+mod ties;
 mod typed;
 mod waiting;
 
@@ -19,4 +20,5 @@ pub use interface::{
     Effects, Engine, EngineConfig, MAX_SCHEME_HEADER, PortCounts, Transmission, scheme_header_len,
 };
 pub use pipeline::Pipeline;
+pub use ties::TieBreak;
 pub use typed::TypedEngine;

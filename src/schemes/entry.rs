@@ -2,7 +2,7 @@
 
 use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use super::resolved::Resolved;
-use crate::engine::{ChangingLinks, Engine, EngineConfig, TypedEngine, scheme_header_len};
+use crate::engine::{ChangingLinks, Engine, EngineConfig, TieBreak, TypedEngine, scheme_header_len};
 use crate::machine::Arbiter;
 use crate::network::Network;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
@@ -55,6 +55,7 @@ impl<S: Scheme> Machines for S {
         let may_repeat = instance.needs.has_own_acknowledgements();
         let mut engine = TypedEngine::new(instance.network.clone(), config, may_repeat, machines);
         engine.releases_at_arrival = instance.needs.releases_at_arrival;
+        engine.tie_break = (!instance.needs.keeps_link_order).then(|| TieBreak::new(run.seed));
         engine.set_changing_links(ChangingLinks::new(&run.events, &instance.network, run.seed));
         if instance.needs.ports_ignore_answers {
             engine.allow_shortcut();

@@ -50,6 +50,9 @@ pub struct Needs {
     /// Its ports send in order, and [`Port::admits`] is all that they decide. That makes `sim` quicker too.
     #[doc(hidden)]
     pub has_fifo_ports: bool,
+    /// Packets that reach a node at one instant keep the order of their links, whatever the seed.
+    #[doc(hidden)]
+    pub keeps_link_order: bool,
     /// It copes when a link's rate or a flow's path changes under it. Otherwise it refuses `--event rate`, `down` and `up`.
     pub adapts_to_links: bool,
     /// Every flow finishes whichever packets are lost. Otherwise it refuses `--event loss`, `down` and `up`.

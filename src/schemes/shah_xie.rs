@@ -74,6 +74,8 @@ impl Scheme for ShahXie {
             is_slotted: true,
             slot_rule: true,
             is_feed_forward: true,
+            // Its ports drop nothing, and stored results of `--order fifo` must repeat.
+            keeps_link_order: true,
             acyclic_routes: has_model,
             traffic_mix: is_regularised,
             coverage: Coverage { wait, network, is_regularised },

@@ -7,3 +7,4 @@ mod lossless;
 mod ndp;
 mod runs;
 mod shared;
+mod ties;

@@ -20,9 +20,12 @@ fn a_lone_flow_fills_its_link_at_any_rate() {
 fn slow_links_run_as_those_of_10_gbps_in_slow_motion() {
     for scheme in SCHEMES {
         let mean_slowdown = |link: &str| {
-            let (records, _) =
-                outcome(&described(&star(9, link), &incast(8, 2_000_000), &format!("scheme={scheme}")));
-            records.iter().map(|record| record.slowdown().unwrap()).sum::<f64>() / 8.0
+            // Ties fall differently at the two rates, so this takes several seeds.
+            let records = (1..=8).flat_map(|seed| {
+                let options = format!("scheme={scheme} seed={seed}");
+                outcome(&described(&star(9, link), &incast(8, 2_000_000), &options)).0
+            });
+            records.map(|record| record.slowdown().unwrap()).sum::<f64>() / 64.0
         };
         assert_near(scheme, mean_slowdown("10Mbps 1ms"), mean_slowdown("10Gbps 1us"), 0.02);
     }

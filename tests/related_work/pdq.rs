@@ -26,14 +26,17 @@ const TIMINGS: [&str; 2] = ["timing=slots", "timing=bytes header=40B payload=144
 const SMALL_PORTS: &str = "scheme=pdq buffer=50";
 
 #[test]
-fn five_flows_finish_one_after_another_with_the_smallest_first() {
+fn five_flows_finish_one_after_another() {
     let sizes = [1_000_000, 1_001_000, 1_002_000, 1_003_000, 1_004_000];
     let error_from_bytes_alone = |link, rate: f64, options: String| {
         let needed_s = [1, 2, 3, 4, 5].map(|flows| sizes[..flows].iter().sum::<u64>() as f64 * 8.0 / rate);
         let outcome = incast(&sizes, link, &options);
         println!("{link} {options}: {:.5?} against {needed_s:.5?}", outcome.finishes_s());
         assert_eq!(outcome.counts.dropped, 0);
-        error(&outcome.finishes_s(), &needed_s)
+        // The first to ask sends for a round trip, which is more than the sizes differ by.
+        let mut finishes_s = outcome.finishes_s();
+        finishes_s.sort_by(f64::total_cmp);
+        error(&finishes_s, &needed_s)
     };
     for timing in TIMINGS {
         assert!(error_from_bytes_alone(LINK, 1e9, format!("{SMALL_PORTS} {timing}")) < 0.12);

@@ -102,16 +102,52 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         std::hint::black_box(read);
     }
 
+    /// Takes the arrival that is due from `source`, and any others of that instant.
     #[inline(always)]
-    pub(super) fn take_arrival(&mut self, now: Time, queue: QueueId, out: &mut Effects) {
-        let interface = &mut self.interfaces[queue.index()];
-        let InFlight { seen, place, is_last, .. } =
-            interface.incoming.pop_front().expect("an arrival is due");
-        let next = interface.incoming.front().map_or(Time::NEVER, |next| next.due.max(now));
-        let node = interface.node as usize;
-        if next > now {
-            self.nodes[node].events.set(interface.arrival_source as usize, next);
+    pub(super) fn take_arrivals(&mut self, now: Time, node: usize, source: usize, out: &mut Effects) {
+        let (queue, first) = self.take_off_link(now, node, source);
+        let Some(ties) = self.tie_break.filter(|_| self.nodes[node].arrival_at(now).is_some()) else {
+            return self.handle_arrival(now, node, queue, first, out);
+        };
+        self.tied.push((queue, first));
+        while let Some(source) = self.nodes[node].arrival_at(now) {
+            let next = self.take_off_link(now, node, source);
+            self.tied.push(next);
         }
+        let ranks = self.tied.iter().map(|(queue, _)| u64::from(ties.rank(queue.reverse(), now)));
+        self.tied_order.extend(ranks.enumerate().map(|(index, rank)| rank << 32 | index as u64));
+        self.tied_order.sort_unstable();
+        for turn in 0..self.tied.len() {
+            let (queue, arrival) = self.tied[self.tied_order[turn] as u32 as usize];
+            self.handle_arrival(now, node, queue, arrival, out);
+        }
+        self.tied.clear();
+        self.tied_order.clear();
+    }
+
+    #[inline(always)]
+    fn take_off_link(&mut self, now: Time, node: usize, source: usize) -> (QueueId, InFlight) {
+        let node = &mut self.nodes[node];
+        let queue = node.queues[source - 1];
+        let incoming = &mut self.interfaces[queue.index()].incoming;
+        let arrival = incoming.pop_front().expect("an arrival is due");
+        let next = incoming.front().map_or(Time::NEVER, |next| next.due.max(now));
+        if next > now {
+            node.events.set(source, next);
+        }
+        (queue, arrival)
+    }
+
+    #[inline(always)]
+    fn handle_arrival(
+        &mut self,
+        now: Time,
+        node: usize,
+        queue: QueueId,
+        arrival: InFlight,
+        out: &mut Effects,
+    ) {
+        let InFlight { seen, place, is_last, .. } = arrival;
         if self.has_fifo_departures && !is_last {
             return self.depart_in_order(now, place, out);
         }

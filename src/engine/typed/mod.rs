@@ -1,8 +1,9 @@
 //! The engine for one scheme's types.
 //!
 //! Nodes meet only through links, and a link delivers in order. So each node has a few sources of events, and plays
-//! them by itself for as long as no other node can affect it. At one instant it takes arrivals in the order of their
-//! links, then directives, then its host, and last its ports. No result depends on how nodes are shared among engines.
+//! them by itself for as long as no other node can affect it. At one instant it takes arrivals in a seeded order of
+//! their links, then directives, then its host, and last its ports. No result depends on how nodes are shared among
+//! engines.
 
 mod fifo;
 mod hosts;
@@ -18,6 +19,7 @@ use super::foresight;
 use super::interface::{Effects, Engine, EngineConfig, PortCounts, Transmission};
 use super::output::{self, Tally};
 use super::sampler::Sampler;
+use super::ties::TieBreak;
 use super::waiting::Waiting;
 use crate::flow::{Flow, FlowId};
 use crate::machine::{
@@ -71,6 +73,13 @@ struct Node<T> {
 }
 
 impl<T> Node<T> {
+    /// The source of the next event, if that is an arrival at `now`.
+    #[inline(always)]
+    fn arrival_at(&self, now: Time) -> Option<usize> {
+        let (time, source) = self.events.earliest();
+        (time == now && (1..=self.queues.len()).contains(&source)).then_some(source)
+    }
+
     fn directive_source(&self) -> usize {
         self.queues.len() + 1
     }
@@ -89,6 +98,11 @@ pub struct TypedEngine<H, T, P> {
     has_fifo_departures: bool,
     /// The arbiter's release then finds the flow gone, and its stamps say nothing of where the packets are.
     pub releases_at_arrival: bool,
+    /// Without one, the arrivals of an instant keep the order of their links.
+    pub tie_break: Option<TieBreak>,
+    /// The arrivals of one instant, each with the queue of its interface; and their ranks above their places in that list.
+    tied: Vec<(QueueId, InFlight)>,
+    tied_order: Vec<u64>,
     nodes: Vec<Node<T>>,
     /// Each node's earliest event.
     ready: EventTree,
@@ -156,6 +170,9 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             has_shortcut: false,
             has_fifo_departures: false,
             releases_at_arrival: false,
+            tie_break: None,
+            tied: Vec::new(),
+            tied_order: Vec::new(),
             ready: EventTree::new(nodes.len()),
             nodes,
             interfaces,
@@ -192,7 +209,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
                 return self.ready.set(node, now);
             }
             if (1..=links).contains(&source) {
-                self.take_arrival(now, self.nodes[node].queues[source - 1], out);
+                self.take_arrivals(now, node, source, out);
             } else if source > links + 2 {
                 self.poll_port(now, self.nodes[node].queues[source - links - 3], out);
             } else if source == SHORTCUT_SOURCE {

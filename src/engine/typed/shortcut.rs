@@ -25,10 +25,14 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let node = self.interfaces[packet.route.downlink().reverse().index()].node as usize;
         let place = self.port_output.store.insert(packet);
 
-        // Each node takes the arrivals of one instant in the order of their links, so the last node decides first.
+        // Each node orders the arrivals of one instant by their links, so the last node decides first.
         let links_backwards = |place| {
             let route = &self.port_output.store[place].route;
-            route.iter().rev().map(|link| self.interfaces[link.reverse().index()].arrival_source)
+            route.iter().rev().scan(due, |arrival, &link| {
+                let rank = self.tie_break.map(|ties| ties.rank(link, *arrival));
+                *arrival = *arrival - self.network.slot_of(link) - self.network.delay(link);
+                Some((rank, self.interfaces[link.reverse().index()].arrival_source))
+            })
         };
         let coming = &mut self.nodes[node].by_shortcut;
         let before = coming.iter().rposition(|&(other_due, other)| {
