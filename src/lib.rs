@@ -36,6 +36,7 @@ pub mod flow;
 pub mod input;
 #[doc(hidden)]
 pub mod machine;
+mod names;
 #[doc(hidden)]
 pub mod network;
 #[doc(hidden)]

@@ -42,7 +42,7 @@ impl Settings {
         if needs.carrier.is_external() {
             if topology.hosts_forward {
                 refuse!(
-                    "{}: this topology's hosts forward, which they do only for slotnet's own packets; choose another scheme",
+                    "{}: this topology's hosts forward or are linked to each other, which works only for slotnet's own packets; choose another scheme",
                     self.place(Key::Scheme)
                 );
             }

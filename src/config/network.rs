@@ -16,7 +16,10 @@ const MAX_BYTES_IN_FLIGHT: f64 = 1e9;
 impl Settings {
     pub fn topology(&self) -> Result<Arc<Topology>> {
         match self.file(Key::Topology) {
-            Some(file) => input::topology::read(file),
+            Some(file) => {
+                let rate = self.is_given(Key::Rate).then(|| self.parse::<LinkOptions>()).transpose()?;
+                input::topology::read(file, rate.map(|links| links.rate))
+            }
             None => {
                 let family = self.parse::<TopologyOptions>()?.topology;
                 family.build().map(Arc::new).or_refuse(self.place(Key::Topology))
@@ -32,7 +35,8 @@ impl Settings {
     /// `--payload auto` gives the full payload here; a workload may then ask for less.
     pub(super) fn network(&self, links: &LinkOptions, needs: &Needs) -> Result<Network> {
         let topology = self.topology()?;
-        let rate = topology.slowest_rate().filter(|_| !self.is_given(Key::Rate)).unwrap_or(links.rate);
+        let keeps_its_rates = topology.has_filled_rates || !self.is_given(Key::Rate);
+        let rate = topology.slowest_rate().filter(|_| keeps_its_rates).unwrap_or(links.rate);
         let (delays_s, key): (Arc<[f64]>, _) =
             if self.is_given(Key::LinkDelay) || topology.delays_s.is_empty() {
                 (vec![links.link_delay; topology.links().len()].into(), Key::LinkDelay)

@@ -4,16 +4,17 @@
 use super::key::Key;
 use super::settings::{Settings, Value};
 use super::values::{self, PatternName};
+use crate::names;
 use crate::workload::LONE_NAME;
 use std::path::Path;
 
 pub(super) fn is_name_character(c: char) -> bool {
-    c.is_alphanumeric() || "-_. ".contains(c)
+    names::is_letter(c) || "-_. ".contains(c)
 }
 
 fn name_of_file(path: &str) -> String {
     let stem = Path::new(path).file_stem().unwrap_or_default().to_string_lossy();
-    let name = stem.replace(|c| !is_name_character(c), "_");
+    let name = names::composed(&stem).replace(|c| !is_name_character(c), "_");
     if name.starts_with(char::is_alphanumeric) { name } else { format!("trace{name}") }
 }
 

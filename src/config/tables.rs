@@ -5,6 +5,7 @@ use super::options::WorkloadOptions;
 use super::parts::is_name_character;
 use super::settings::Settings;
 use crate::error::Result;
+use crate::names;
 use crate::refuse;
 
 impl Settings {
@@ -18,6 +19,7 @@ impl Settings {
         let Some((name, name_place)) = name else {
             refuse!("{place}: this workload has no name; add a line such as name = \"background\"");
         };
+        let name = names::composed(&name);
         if !name.starts_with(char::is_alphanumeric) || !name.chars().all(is_name_character) {
             refuse!(
                 "{name_place}: a name starts with a letter or a digit, and may also have spaces, - _ and ."

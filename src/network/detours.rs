@@ -78,7 +78,8 @@ impl Detours {
                     && (next == destination || topology.forwards(next))
                     && !avoided.contains(&link_of(*queue))
             };
-            let choices: Vec<QueueId> = topology.ports(node).iter().copied().filter(leads_closer).collect();
+            let choices: Vec<QueueId> =
+                topology.best_of(topology.ports(node).iter().copied().filter(leads_closer)).collect();
             let queue = *choices.choose(&mut random)?;
             queues.push(queue);
             node = topology.queue(queue).to;

@@ -2,8 +2,9 @@
 
 use super::ids::{NodeId, QueueId};
 use super::route::Route;
+use crate::names::folded;
 use crate::notes::Notes;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most links that a topology may have; a 64-ary fat-tree has 196,608.
 pub const MAX_LINKS: usize = 200_000;
@@ -21,10 +22,14 @@ pub struct Topology {
     /// What a file says: each queue's rate, and each link's delay. Empty where it says nothing.
     pub rates: Vec<f64>,
     pub delays_s: Vec<f64>,
+    /// Whether the file left some rates out. `--rate` is then theirs alone, and scales no other.
+    pub has_filled_rates: bool,
     /// By link: the share of packets that the file says it loses.
     pub error_rates: Vec<f64>,
     /// Whether a route may lead through a host, as in BCube or in a network with no switch.
     pub hosts_forward: bool,
+    /// The switches that a route takes rather than others as near, as SimAI's do NVSwitches.
+    pub preferred: FxHashSet<NodeId>,
     pub notes: Notes,
     names: Vec<String>,
     by_name: FxHashMap<String, NodeId>,
@@ -46,18 +51,27 @@ impl Topology {
                 queues.push(Queue { from, to, lane });
             }
         }
-        let by_name = names.iter().zip(0..).map(|(name, id)| (name.to_lowercase(), NodeId(id))).collect();
+        let by_name = names.iter().zip(0..).map(|(name, id)| (folded(name), NodeId(id))).collect();
         Topology {
             rates: Vec::new(),
             delays_s: Vec::new(),
             error_rates: Vec::new(),
             hosts_forward: false,
+            has_filled_rates: false,
+            preferred: FxHashSet::default(),
             notes: Notes::default(),
             names,
             by_name,
             host_count,
             queues,
             ports,
+        }
+    }
+
+    /// Lets a node go by another name too, unless that is taken or is a number.
+    pub fn add_alias(&mut self, alias: &str, node: NodeId) {
+        if crate::units::count(alias).is_err() {
+            self.by_name.entry(folded(alias)).or_insert(node);
         }
     }
 
@@ -106,6 +120,16 @@ impl Topology {
     /// The parallel queues from one node to another; none if they are not neighbours.
     pub fn lanes(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = QueueId> + Clone {
         self.ports(from).iter().copied().filter(move |&port| self.queue(port).to == to)
+    }
+
+    /// Of ports that are otherwise as good, those that lead to a preferred switch, or else all.
+    pub fn best_of(
+        &self,
+        ports: impl Iterator<Item = QueueId> + Clone,
+    ) -> impl Iterator<Item = QueueId> + Clone {
+        let is_preferred = |port: QueueId| self.preferred.contains(&self.queue(port).to);
+        let takes_any = self.preferred.is_empty() || !ports.clone().any(is_preferred);
+        ports.filter(move |&port| takes_any || is_preferred(port))
     }
 
     /// For each node, the fewest links to a host.
@@ -157,7 +181,7 @@ impl Topology {
 
     /// A node by name in any letter case. A bare number `3` means `h3`.
     pub fn node(&self, name: &str) -> Result<NodeId, String> {
-        let key = crate::units::count(name).map_or_else(|_| name.to_lowercase(), |n| format!("h{n}"));
+        let key = crate::units::count(name).map_or_else(|_| folded(name), |n| format!("h{n}"));
         let found = self.by_name.get(name).or_else(|| self.by_name.get(&key));
         found.copied().ok_or_else(|| {
             let (first, last) = (&self.names[0], &self.names[self.host_count - 1]);

@@ -83,7 +83,7 @@ impl Routing {
             UNREACHABLE => ports.clone().map(distance_after).min().filter(|&after| after != UNREACHABLE),
             own => own.checked_sub(1),
         };
-        ports.filter(move |&port| Some(distance_after(port)) == nearest)
+        self.topology.best_of(ports.filter(move |&port| Some(distance_after(port)) == nearest))
     }
 
     /// `None` if no path of at most [`MAX_HOPS`] links joins the two hosts.
@@ -173,9 +173,11 @@ impl Routing {
             self.spread(&sources, first, &mut shares);
             let ports = topology.ports(first);
             let arrived: Vec<_> = ports.iter().map(|port| shares[port.reverse().index()]).collect();
-            let within = (size - 1.0) * pair_share / ports.len() as f64;
+            let best = |host| topology.best_of(topology.ports(host).iter().copied());
+            let within = (size - 1.0) * pair_share / best(first).count() as f64;
             for &host in &rack.hosts {
                 for &port in topology.ports(host) {
+                    let within = if best(host).any(|best| best == port) { within } else { 0.0 };
                     let twin = ports.iter().position(|&p| topology.queue(p).to == topology.queue(port).to);
                     shares[port.reverse().index()] = twin.map_or(0.0, |i| arrived[i]) / size + within;
                     shares[port.index()] += within;

@@ -36,6 +36,7 @@ pub fn run_privately(settings: Settings, default_rate: DefaultRate) -> Result<Su
     if default_rate == DefaultRate::FitMachine
         && experiment.scheme.needs.carrier.is_external()
         && !settings.is_given(Key::Rate)
+        && !experiment.network.topology.has_filled_rates
     {
         // Each launch probes the machine anew, and the last one's finding decides.
         while let Some(rate) = lower_rate(&status, &experiment)? {

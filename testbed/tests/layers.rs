@@ -14,7 +14,7 @@ use syn::visit::{self, Visit};
 type Layers = &'static [&'static [&'static str]];
 
 const LIBRARY: Layers = &[
-    &["error", "time", "seed", "notes", "deadline_tree"],
+    &["error", "time", "seed", "notes", "names", "deadline_tree"],
     &["units"],
     &["topology", "flow", "network", "workload"],
     &["machine"],

@@ -3,6 +3,8 @@
 use crate::common;
 use slotnet::error::Result;
 use slotnet::experiment::Experiment;
+use slotnet::topology::Topology;
+use std::sync::Arc;
 
 /// Reads `content` as the file of `key`.
 pub fn load(key: &str, content: impl AsRef<[u8]>, options: &str) -> Result<Experiment> {
@@ -79,4 +81,13 @@ pub fn assert_refused(key: &str, cases: &[(&str, &str)]) {
             _ => panic!("{text:?} was not refused"),
         }
     }
+}
+
+pub fn topology(text: &str) -> Arc<Topology> {
+    load("topology", text, "scheme=dctcp").unwrap().network.topology.clone()
+}
+
+/// Those of a topology's reader, one a line.
+pub fn warnings(text: &str) -> String {
+    topology(text).notes.warnings.join("\n")
 }

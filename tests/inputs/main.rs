@@ -6,6 +6,8 @@ mod damage;
 mod doubts;
 mod flow_lists;
 mod forms;
+mod gaps;
+mod graphml;
 mod other_topologies;
 mod scenarios;
 mod size_tables;

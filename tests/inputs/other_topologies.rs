@@ -1,9 +1,8 @@
 //! Other tools' topologies, each against the same network in our own form.
 
 use crate::common;
-use crate::forms::{assert_refused, assert_same, load, saved_forms, table_forms};
+use crate::forms::{assert_refused, assert_same, load, saved_forms, table_forms, topology};
 use slotnet::topology::Topology;
-use std::sync::Arc;
 
 const TWO_RACKS: &str = "host h0 h1 h2\nswitch s3 s4\nlink h0 s3 25Gbps 1us\nlink h1 s3 25Gbps 1us\nlink h2 s4 25Gbps 1us\nlink s3 s4 90Gbps 5us\n";
 pub const NS3_DATACENTER: &str = "5 2 2 4\n3 4\n0 3 25000000000.0 1us 0\n1 3 25000000000 1us 0\n2 4 25000000000.0 1us 0\n3 4 90000000000.0 5us 0\n";
@@ -26,10 +25,6 @@ pub const GRAPHML: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 </graph>
 </graphml>
 "#;
-
-fn topology(text: &str) -> Arc<Topology> {
-    load("topology", text, "scheme=dctcp").unwrap().network.topology.clone()
-}
 
 fn links(topology: &Topology) -> Vec<String> {
     topology.links().map(|link| topology.queue_name(link)).collect()
@@ -184,5 +179,47 @@ fn up_down_routes_form_no_cycle_through_hosts() {
         let experiment = load("topology", &text, "flows=300 routes=up-down").unwrap();
         assert!(experiment.workload.notes.remarks[0].contains("up*/down*"));
         assert_eq!(common::simulate(&experiment).len(), 300);
+    }
+}
+
+#[test]
+fn netbenchs_tors_do_not_forward_with_one_link_each() {
+    let leaves = include_str!("files/leaves.topology");
+    assert!(!topology(leaves).hosts_forward);
+    load("topology", leaves, "scheme=tcp:cubic").unwrap();
+    assert!(topology(NETBENCH).hosts_forward);
+}
+
+#[test]
+fn simais_flows_take_the_nvswitch_whether_sprayed_or_not() {
+    let files = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs/files");
+    for scheme in ["shah-xie", "dctcp", "hpcc", "homa", "ndp", "pfabric"] {
+        let experiment = common::experiment(&format!(
+            "topology={files}/nvswitch.txt trace={files}/nvswitch.csv scheme={scheme}"
+        ));
+        let network = &experiment.network;
+        let records = common::simulate(&experiment);
+        assert_eq!(records.len(), 20);
+        for record in records {
+            assert_eq!(network.topology.path_text(&record.flow.route), "h0 s2 h1");
+            // A megabyte takes 3.3 us at the NVSwitch's rate, and 80 us at the network card's.
+            let took_us = network.seconds(record.finish.unwrap() - record.release.unwrap()) * 1e6;
+            assert!((3.3..20.0).contains(&took_us), "{scheme}: {took_us}");
+        }
+    }
+}
+
+#[test]
+fn only_a_servers_own_traffic_takes_its_nvswitch() {
+    // Two servers of two GPUs. The NVSwitches are 6 and 5, as they are listed first.
+    let links: String =
+        (0..4).map(|gpu| format!("{gpu} {} 800Gbps 1us 0\n{gpu} 4 100Gbps 1us 0\n", 5 + gpu / 2)).collect();
+    let network =
+        load("topology", format!("7 2 2 1 8 H100\n6 5 4\n{links}"), "scheme=dctcp").unwrap().network;
+    let shares = network.routing.shares_of_all_pairs();
+    for queue in network.topology.queues() {
+        let name = network.topology.queue_name(queue);
+        let peers = if name.contains("s4") { 2.0 } else { 1.0 };
+        assert!((shares[queue.index()] - peers / 12.0).abs() < 1e-12, "{name}: {shares:?}");
     }
 }

@@ -1,5 +1,6 @@
 //! The nodes and edges of a GraphML document, with their data under the keys' own names.
 
+use super::edge_keys::squashed;
 use crate::error::{Context, Result};
 use crate::input::file::InputFile;
 use crate::refuse;
@@ -7,9 +8,16 @@ use crate::units::Parsed;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
-/// By name, in lower case.
-pub type Data = FxHashMap<String, String>;
+/// By name as it is written: `GBps` is not `Gbps`.
+pub type Data = BTreeMap<String, String>;
+
+/// The name and the text of the data that has `name` in any spelling.
+pub fn lookup<'a>(data: &'a Data, name: &str) -> Option<(&'a str, &'a str)> {
+    let name = squashed(name);
+    data.iter().find(|(key, _)| squashed(key) == name).map(|(key, text)| (key.as_str(), text.as_str()))
+}
 
 pub struct Element {
     pub line: usize,
@@ -56,6 +64,19 @@ fn required(tag: &BytesStart, name: &str) -> Parsed<String> {
     attribute(tag, name)?.ok_or_else(|| format!("this element needs the attribute `{name}`"))
 }
 
+/// Hand-written files put an edge's data in its tag.
+fn further_attributes(tag: &BytesStart) -> Parsed<Data> {
+    const OWN: [&str; 6] = ["id", "source", "target", "directed", "sourceport", "targetport"];
+    let mut data = Data::new();
+    for found in tag.attributes().flatten() {
+        let name: &str = found.key.as_ref();
+        if !OWN.contains(&name) && !name.starts_with("xml") {
+            data.insert(name.into(), required(tag, name)?);
+        }
+    }
+    Ok(data)
+}
+
 impl Parser {
     fn element(&self, domain: &str, line: usize, ids: [String; 2], is_directed: bool) -> Element {
         let keys = self.keys.values().filter(|key| key.domain == domain || key.domain == "all");
@@ -67,7 +88,7 @@ impl Parser {
         match name {
             "key" => {
                 self.last_key = required(tag, "id")?;
-                let name = attribute(tag, "attr.name")?.unwrap_or(self.last_key.clone()).to_lowercase();
+                let name = attribute(tag, "attr.name")?.unwrap_or(self.last_key.clone());
                 let domain = attribute(tag, "for")?.unwrap_or("all".into());
                 self.keys.insert(self.last_key.clone(), Key { name, domain, default: None });
             }
@@ -86,7 +107,8 @@ impl Parser {
             "edge" => {
                 let is_directed = attribute(tag, "directed")?.map(|text| text == "true").or(self.graph);
                 let ids = [required(tag, "source")?, required(tag, "target")?];
-                let edge = self.element(name, line, ids, is_directed.unwrap_or(false));
+                let mut edge = self.element(name, line, ids, is_directed.unwrap_or(false));
+                edge.data.extend(further_attributes(tag)?);
                 self.document.edges.push(edge);
             }
             _ => {}
@@ -114,7 +136,7 @@ impl Parser {
         };
         if let Some(data) = data.filter(|_| !text.is_empty()) {
             let id = required(tag, "key")?;
-            data.insert(self.keys.get(&id).map_or(id.to_lowercase(), |key| key.name.clone()), text);
+            data.insert(self.keys.get(&id).map_or(id.clone(), |key| key.name.clone()), text);
         }
         Ok(())
     }

@@ -21,6 +21,8 @@ struct Counts {
     form: &'static str,
     nodes: u64,
     switches: u64,
+    /// They are the first in the list of switches.
+    nvswitches: u64,
     links: u64,
 }
 
@@ -41,7 +43,8 @@ fn counts(head: &Row) -> Parsed<Counts> {
                 .into());
         }
     };
-    Ok(Counts { form, nodes: count(0, 1)?, switches, links })
+    let nvswitches = if head.leading_numbers() == 5 { count(2, 0)? } else { 0 };
+    Ok(Counts { form, nodes: count(0, 1)?, switches, nvswitches, links })
 }
 
 fn rate(cell: &str) -> Parsed<f64> {
@@ -58,7 +61,7 @@ fn link(row: &Row, nodes: u64) -> Parsed<Link> {
     Ok(Link {
         line: row.line,
         ends: [node(a, nodes)?, node(b, nodes)?],
-        rates: Some([rate(speed)?; 2]),
+        rates: [Some(rate(speed)?); 2],
         delay_s: Some(listing::delay(delay)?),
         error_rate: units::share_within(&cells::with_point(errors), 0.0..=1.0)?,
     })
@@ -72,7 +75,8 @@ impl Form for Hpcc {
     fn list(&self, file: &InputFile, table: &Table) -> Result<Listing> {
         let mut rows = table.rows();
         let head = rows.find(is_head).expect("the form was recognised by this row");
-        let Counts { form, nodes, switches, links } = counts(&head).or_refuse(file.place(head.line))?;
+        let Counts { form, nodes, switches, nvswitches, links } =
+            counts(&head).or_refuse(file.place(head.line))?;
         let mut listing = Listing::new(form);
         listing.nodes.extend((0..nodes).map(|id| Node::numbered(head.line, id, true)));
         let mut listed = 0;
@@ -89,7 +93,8 @@ impl Form for Hpcc {
                 if !listing.nodes[id].is_host {
                     refuse!("{}: switch {id} is listed twice; keep one", file.place(row.line));
                 }
-                listing.nodes[id] = Node::numbered(row.line, id as u64, false);
+                listing.nodes[id] =
+                    Node { is_nvswitch: listed < nvswitches, ..Node::numbered(row.line, id as u64, false) };
                 listed += 1;
             }
         }

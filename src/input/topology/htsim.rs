@@ -163,10 +163,10 @@ impl Form for Htsim {
                 for lane in 0..shape.above * shape.bundle {
                     let upper = (group * shape.above + lane / shape.bundle) * per_group + place;
                     let link = Link::plain(tier.line, [first_lower + index, first_upper + upper]);
-                    listing.links.push(Link { rates: Some([rate; 2]), delay_s: Some(delay_s), ..link });
+                    listing.links.push(Link { rates: [Some(rate); 2], delay_s: Some(delay_s), ..link });
                 }
             }
-            let switch = |index| Node { line: tier.line, name: format!("{letter}{index}"), is_host: false };
+            let switch = |index| Node::named(tier.line, format!("{letter}{index}"), false);
             listing.nodes.extend((0..lower / shape.below * shape.above).map(switch));
             first_lower = first_upper;
             per_group *= shape.above;

@@ -1,6 +1,6 @@
 //! A topology as its file lists it, whatever the form, and the checks that all forms share.
 
-use crate::error::{Context, Result};
+use crate::error::Result;
 use crate::input::cells::{self, Table};
 use crate::input::file::InputFile;
 use crate::notes::Notes;
@@ -25,11 +25,20 @@ pub struct Node {
     pub line: usize,
     pub name: String,
     pub is_host: bool,
+    /// What else traces and commands may call it.
+    pub aliases: Vec<String>,
+    /// If it is a switch only because the file does not say what it is: how to say so.
+    pub doubt: Option<&'static str>,
+    pub is_nvswitch: bool,
 }
 
 impl Node {
+    pub fn named(line: usize, name: String, is_host: bool) -> Node {
+        Node { line, name, is_host, aliases: Vec::new(), doubt: None, is_nvswitch: false }
+    }
+
     pub fn numbered(line: usize, number: u64, is_host: bool) -> Node {
-        Node { line, name: format!("{}{number}", if is_host { 'h' } else { 's' }), is_host }
+        Node::named(line, format!("{}{number}", if is_host { 'h' } else { 's' }), is_host)
     }
 }
 
@@ -38,14 +47,18 @@ pub struct Link {
     /// Places in the listing's nodes.
     pub ends: [usize; 2],
     /// From the first end to the second, and back.
-    pub rates: Option<[f64; 2]>,
+    pub rates: [Option<f64>; 2],
     pub delay_s: Option<f64>,
     pub error_rate: f64,
 }
 
 impl Link {
     pub fn plain(line: usize, ends: [usize; 2]) -> Link {
-        Link { line, ends, rates: None, delay_s: None, error_rate: 0.0 }
+        Link { line, ends, rates: [None; 2], delay_s: None, error_rate: 0.0 }
+    }
+
+    pub fn lacks_a_rate(&self) -> bool {
+        self.rates.contains(&None)
     }
 }
 
@@ -55,8 +68,9 @@ pub struct Listing {
     pub remark: Option<String>,
     pub nodes: Vec<Node>,
     pub links: Vec<Link>,
-    /// Whether the form says so. They also do where the network needs it.
+    /// Whether the form lets those with several links do so. They also do where the network needs it.
     pub hosts_forward: bool,
+    pub has_filled_rates: bool,
     pub notes: Notes,
 }
 
@@ -71,6 +85,13 @@ pub fn rate(cell: &str) -> Parsed<f64> {
 
 pub fn delay(cell: &str) -> Parsed<f64> {
     units::duration(&cells::with_point(cell))
+}
+
+/// A list for a message.
+pub fn some_of(items: Vec<String>) -> String {
+    const MOST: usize = 30;
+    let shown = items[..items.len().min(MOST)].join(", ");
+    if items.len() > MOST { format!("{shown} and {} more", items.len() - MOST) } else { shown }
 }
 
 /// Names go into paths, options and CSV files as they are.
@@ -91,10 +112,14 @@ pub fn pair_up(edges: Vec<Link>) -> (Vec<Link>, Vec<Link>) {
     for edge in edges {
         let [from, to] = edge.ends;
         match waiting.get_mut(&[to, from]).and_then(VecDeque::pop_front) {
+            _ if from == to => links.push(edge),
             Some(first) => links.push(Link {
-                rates: first.rates.zip(edge.rates).map(|(there, back)| [there[0], back[0]]),
+                rates: [first.rates[0], edge.rates[0]],
                 // A link has one delay. The mean keeps the round trip.
-                delay_s: first.delay_s.zip(edge.delay_s).map(|(there, back)| (there + back) / 2.0),
+                delay_s: [first.delay_s, edge.delay_s]
+                    .into_iter()
+                    .flatten()
+                    .reduce(|there, back| (there + back) / 2.0),
                 ..first
             }),
             None => waiting.entry(edge.ends).or_default().push_back(edge),
@@ -113,43 +138,52 @@ impl Listing {
             nodes: Vec::new(),
             links: Vec::new(),
             hosts_forward: false,
+            has_filled_rates: false,
             notes: Notes::default(),
         }
     }
 
-    fn check(&self, link: &Link, slowest: Option<f64>) -> Parsed<()> {
-        if link.ends[0] == link.ends[1] {
-            return Err(format!(
-                "a link from {} to itself carries nothing; remove it",
-                self.nodes[link.ends[0]].name
-            ));
-        }
-        let Some(slowest) = slowest else { return Ok(()) };
-        let rates = link.rates.ok_or("other links have a rate; give all links one, or none")?;
-        if rates.iter().any(|rate| rate / slowest > WIDEST_RATE_RATIO) {
-            return Err(format!(
-                "a link is at most {WIDEST_RATE_RATIO} times as fast as the slowest, which has {}; check both units",
+    pub fn slowest_rate(&self) -> Option<f64> {
+        self.links.iter().flat_map(|link| link.rates).flatten().reduce(f64::min)
+    }
+
+    fn check_rates(&self, file: &InputFile) -> Result<()> {
+        let Some(slowest) = self.slowest_rate() else { return Ok(()) };
+        let is_too_fast =
+            |link: &&Link| link.rates.iter().flatten().any(|rate| rate / slowest > WIDEST_RATE_RATIO);
+        if let Some(link) = self.links.iter().find(is_too_fast) {
+            refuse!(
+                "{}: a link is at most {WIDEST_RATE_RATIO} times as fast as the slowest, which has {}; check both units",
+                file.place(link.line),
                 units::show_rate(slowest)
-            ));
+            );
         }
         Ok(())
+    }
+
+    /// Keeps the nodes at these places, in this order. Every link's ends are among them.
+    pub fn keep_nodes(&mut self, kept: &[usize]) {
+        let mut nodes: Vec<Option<Node>> = self.nodes.drain(..).map(Some).collect();
+        let mut places = vec![0; nodes.len()];
+        for &old in kept {
+            places[old] = self.nodes.len();
+            self.nodes.extend(nodes[old].take());
+        }
+        for link in &mut self.links {
+            link.ends = link.ends.map(|end| places[end]);
+        }
     }
 
     /// Puts the hosts first, and the links in a fixed order, so that the order of a file's rows cannot change the
     /// paths that a seed picks.
     fn sort(&mut self) {
-        let mut nodes: Vec<(usize, Node)> = self.nodes.drain(..).enumerate().collect();
-        nodes.sort_by_key(|(_, node)| !node.is_host);
-        let mut places = vec![0; nodes.len()];
-        for (old, node) in nodes {
-            places[old] = self.nodes.len();
-            self.nodes.push(node);
-        }
+        let mut order: Vec<usize> = (0..self.nodes.len()).collect();
+        order.sort_by_key(|&place| !self.nodes[place].is_host);
+        self.keep_nodes(&order);
         for link in &mut self.links {
-            link.ends = link.ends.map(|end| places[end]);
             if link.ends[0] > link.ends[1] {
                 link.ends.reverse();
-                link.rates = link.rates.map(|[there, back]| [back, there]);
+                link.rates.reverse();
             }
         }
         self.links.sort_by_key(|link| link.ends);
@@ -159,7 +193,12 @@ impl Listing {
         let names = self.nodes.iter().map(|node| node.name.clone()).collect();
         let ends = |link: &Link| (NodeId(link.ends[0] as u32), NodeId(link.ends[1] as u32));
         let mut topology = Topology::new(names, hosts, &self.links.iter().map(ends).collect::<Vec<_>>());
-        topology.rates = self.links.iter().filter_map(|link| link.rates).flatten().collect();
+        for (node, id) in self.nodes.iter().zip(topology.nodes()) {
+            node.aliases.iter().for_each(|alias| topology.add_alias(alias, id));
+            topology.preferred.extend(node.is_nvswitch.then_some(id));
+        }
+        topology.rates = self.links.iter().flat_map(|link| link.rates).flatten().collect();
+        topology.has_filled_rates = self.has_filled_rates;
         topology.delays_s = self.links.iter().map(|link| link.delay_s.unwrap_or(0.0)).collect();
         topology.error_rates = self.links.iter().map(|link| link.error_rate).collect();
         topology.hosts_forward = self.hosts_forward;
@@ -176,24 +215,17 @@ impl Listing {
     }
 
     pub fn build(mut self, file: &InputFile) -> Result<Arc<Topology>> {
-        let slowest = self.links.iter().filter_map(|link| link.rates).flatten().reduce(f64::min);
-        for link in &self.links {
-            self.check(link, slowest).or_refuse(file.place(link.line))?;
-        }
+        self.check_rates(file)?;
         let hosts = self.nodes.iter().filter(|node| node.is_host).count();
         if self.links.len() > MAX_LINKS {
             refuse!("{}: the limit is {MAX_LINKS} links", file.name);
         } else if hosts < 2 {
-            refuse!("{}: a topology needs two hosts or more", file.name);
+            refuse!("{}: a topology needs two hosts or more, each with a link", file.name);
         }
         self.sort();
+        self.hosts_forward &= self.degrees()[..hosts].iter().any(|&links| links > 1);
         self.hosts_forward |= self.links.iter().any(|link| link.ends[1] < hosts);
         let mut topology = self.topology(file, hosts);
-        if let Some((node, _)) =
-            self.nodes.iter().zip(topology.nodes()).find(|&(_, id)| topology.ports(id).is_empty())
-        {
-            refuse!("{}: {} has no link; add one, or remove the node", file.place(node.line), node.name);
-        }
         let mut unjoined = Routing::new(topology.clone()).unjoined_hosts();
         if unjoined.is_some() && !self.hosts_forward {
             self.hosts_forward = true;

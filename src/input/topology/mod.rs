@@ -1,6 +1,10 @@
 //! Topology files: our own, and other tools'.
 
+mod edge_data;
+mod edge_keys;
+mod gaps;
 mod graph_document;
+mod graph_nodes;
 mod graphml;
 mod hpcc;
 mod htsim;
@@ -21,7 +25,8 @@ use std::sync::Arc;
 /// Those that are easiest to tell come first.
 const FORMS: [&dyn Form; 5] = [&graphml::GraphMl, &own::Own, &netbench::Netbench, &htsim::Htsim, &hpcc::Hpcc];
 
-pub fn read(file: &InputFile) -> Result<Arc<Topology>> {
+/// `rate` is for the links that lack one, in a file that gives others theirs.
+pub fn read(file: &InputFile, rate: Option<f64>) -> Result<Arc<Topology>> {
     let text = file.text()?;
     let table = Table::new(&text);
     let Some(form) = FORMS.into_iter().find(|form| form.recognises(&table)) else {
@@ -31,5 +36,10 @@ pub fn read(file: &InputFile) -> Result<Arc<Topology>> {
             file.name
         );
     };
-    form.list(file, &table)?.build(file)
+    let mut listing = form.list(file, &table)?;
+    listing.leave_out_what_carries_nothing(file);
+    listing.warn_of_likely_hosts(file);
+    listing.fill_rates(file, rate);
+    listing.warn_of_missing_delays(file);
+    listing.build(file)
 }

@@ -63,7 +63,12 @@ impl Form for Netbench {
             |key: &str| value(key).and_then(|(line, text)| members(text, nodes).or_refuse(file.place(line)));
 
         let mut listing = Listing::new("Netbench's");
-        listing.nodes.extend((0..nodes).map(|id| Node::numbered(head, id, false)));
+        let doubt = Some("list each in `Servers` or `Switches`");
+        listing.nodes.extend((0..nodes).map(|id| Node { doubt, ..Node::numbered(head, id, false) }));
+        // Netbench needs `Switches` too, but nothing here depends on it.
+        for id in set("ToRs")?.into_iter().chain(set("Switches").unwrap_or_default()) {
+            listing.nodes[id].doubt = None;
+        }
         for id in set("Servers")? {
             listing.nodes[id] = Node::numbered(head, id as u64, true);
         }

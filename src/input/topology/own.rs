@@ -4,6 +4,7 @@ use super::listing::{Form, Link, Listing, Node, check_name, delay, rate};
 use crate::error::{Context, Result, suggestion};
 use crate::input::cells::{Row, Table};
 use crate::input::file::InputFile;
+use crate::names;
 use crate::refuse;
 use rustc_hash::FxHashMap;
 
@@ -27,14 +28,14 @@ fn link(row: &Row, places: &FxHashMap<String, usize>) -> Result<Link, String> {
     };
     let place = |name: &String| {
         places
-            .get(&name.to_lowercase())
+            .get(&names::folded(name))
             .copied()
             .ok_or_else(|| format!("`{name}` is on no host or switch line; add it to one"))
     };
     let mut link = Link::plain(row.line, [place(a)?, place(b)?]);
     for cell in physics {
         match (rates(cell), delay(cell)) {
-            (Ok(rates), _) if link.rates.is_none() => link.rates = Some(rates),
+            (Ok(rates), _) if link.lacks_a_rate() => link.rates = rates.map(Some),
             (_, Ok(delay)) if link.delay_s.is_none() => link.delay_s = Some(delay),
             _ => {
                 return Err(format!(
@@ -66,17 +67,13 @@ impl Form for Own {
             }
             for name in &row.cells[1..] {
                 check_name(name).or_refuse(&place)?;
-                if let Some(first) = places.insert(name.to_lowercase(), listing.nodes.len()) {
+                if let Some(first) = places.insert(names::folded(name), listing.nodes.len()) {
                     refuse!(
                         "{place}: `{name}` is already named on line {}; keep one",
                         listing.nodes[first].line
                     );
                 }
-                listing.nodes.push(Node {
-                    line: row.line,
-                    name: name.clone(),
-                    is_host: word.starts_with("host"),
-                });
+                listing.nodes.push(Node::named(row.line, name.clone(), word.starts_with("host")));
             }
         }
         listing.links = links

@@ -42,7 +42,7 @@ impl ClosPaths {
         let levels = topology.levels();
         let peer = |port: QueueId| topology.queue(port).to;
         let uplinks_of = |node: NodeId| {
-            let ports = topology.ports(node).iter().copied();
+            let ports = topology.best_of(topology.ports(node).iter().copied());
             let mut ports: Vec<_> =
                 ports.filter(|&port| levels[peer(port).index()] > levels[node.index()]).collect();
             ports.sort_by_key(|&port| peer(port));
