@@ -10,6 +10,9 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+/// Starts the lines around text that was copied from Markdown.
+const FENCE: &str = "```";
+
 pub const MAX_FILE_BYTES: u64 = 1 << 30;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -75,6 +78,6 @@ pub fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone 
     let is_padding = |c: char| c.is_whitespace() || ",;\"\u{feff}\u{1a}".contains(c);
     (1..).zip(text.lines()).filter(move |(_, line)| {
         let content = line.trim_start_matches(is_padding);
-        !content.is_empty() && !content.starts_with('#') && !content.starts_with("//")
+        !content.is_empty() && !["#", "//", FENCE].iter().any(|start| content.starts_with(start))
     })
 }

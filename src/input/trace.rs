@@ -103,6 +103,10 @@ impl Layout {
             ));
         }
         let cell = |column: usize| row.get(column).unwrap_or_default();
+        let needed = [("src", self.src), ("dst", self.dst), ("size", self.size.0), ("start", self.start.0)];
+        if let Some((name, _)) = needed.iter().find(|(_, column)| cell(*column).is_empty()) {
+            return Err(format!("{name}: the cell is empty; fill it in, or put # before the row"));
+        }
         let named = |name: &'static str| move |cause: String| format!("{name}: {cause}");
         let id = match self.id {
             Some(column) => {

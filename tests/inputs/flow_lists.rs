@@ -118,3 +118,14 @@ fn a_coflow_is_a_flow_from_each_mapper_to_each_reducer() {
         ],
     );
 }
+
+#[test]
+fn an_empty_cell_is_called_empty() {
+    assert_refused(
+        "trace",
+        &[
+            ("src,dst,bytes,start_us\n0,1,9,\n", "input:2: start: the cell is empty"),
+            ("src,dst,bytes,start_us\n,,B,us\n0,1,9,0\n", "input:2: src: the cell is empty"),
+        ],
+    );
+}

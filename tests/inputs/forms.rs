@@ -58,6 +58,7 @@ pub fn table_forms(text: &str, gap: &str, first_row: usize) -> Vec<(&'static str
         ("tabs and decimal commas", text.replace(gap, "\t").replace('.', ",")),
         ("a spreadsheet's empty cells", text.replace(gap, ";").replace('\n', ";;\n;;;\n")),
         ("a title", format!("Cluster 7, measured in May\n{text}")),
+        ("Markdown's fences", format!("```text\n{text}```\n")),
         ("exponents", text.replace("1000000", "1e6")),
         ("no-break spaces in thousands", text.replace("1000000", "1\u{a0}000\u{a0}000")),
         ("narrow spaces in thousands", text.replace(gap, ";").replace("1000000", "1\u{202f}000\u{202f}000")),
