@@ -56,6 +56,10 @@ impl Timeout {
         self.base * (1 << self.backoff)
     }
 
+    pub fn deadline(&self) -> Time {
+        self.since + self.length()
+    }
+
     /// Returns whether it has expired, and then starts it again.
     pub fn poll(&mut self, now: Time) -> bool {
         let has_expired = now >= self.since + self.length();
@@ -69,5 +73,30 @@ impl Timeout {
     /// After a poll. Progress may yet undo the backoff, so this is within the base timeout.
     pub fn next_poll(&self, now: Time) -> Time {
         (self.since + self.length()).min(now + self.base)
+    }
+}
+
+/// A flow's one live entry in [`Timers`], so that a flow that has backed off is not looked at until it is due.
+pub struct Alarm(Time);
+
+impl Alarm {
+    pub const OFF: Alarm = Alarm(Time::NEVER);
+
+    /// Makes it ring at `at`, unless it will ring sooner.
+    #[inline]
+    pub fn set<K: Ord>(&mut self, at: Time, key: K, timers: &mut Timers<K>) {
+        if at < self.0 {
+            self.0 = at;
+            timers.add(at, key);
+        }
+    }
+
+    /// Whether the entry for `at` is the live one. The alarm is then off.
+    pub fn rings(&mut self, at: Time) -> bool {
+        let is_live = self.0 == at;
+        if is_live {
+            *self = Alarm::OFF;
+        }
+        is_live
     }
 }

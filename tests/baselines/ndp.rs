@@ -57,3 +57,28 @@ fn a_flow_takes_all_its_paths_in_turn() {
     let (records, counts) = outcome(&described(&topology, "a,b,14000000,0\n", "scheme=ndp"));
     assert!(records[0].slowdown().unwrap() < 1.02 && counts.trimmed == 0, "{records:?} {counts:?}");
 }
+
+/// From 19 times the trunk's rate on, the headers alone would fill it.
+#[test]
+fn headers_leave_room_for_data_on_a_slow_trunk() {
+    for gbps in [25, 100, 400] {
+        let topology = format!(
+            "host h0 h1\nswitch s t\nlink h0 s {gbps}Gbps 1us\nlink s t 1Gbps 1us\nlink t h1 {gbps}Gbps 1us\n"
+        );
+        let experiment = described(&topology, "h0,h1,100000,0\n", "scheme=ndp");
+        let (records, counts) = outcome(&experiment);
+        let time_us = completions_us(&experiment, &records)[0];
+        assert!(counts.trimmed > 0 && (800.0..2000.0).contains(&time_us), "{gbps}: {time_us} {counts:?}");
+    }
+}
+
+/// They wait for many timeouts, and none of them is lost.
+#[test]
+fn the_packets_of_waiting_flows_grow_with_their_number() {
+    let hops = |flows_each: usize| {
+        let flows = incast(15, 5000).repeat(flows_each);
+        outcome(&described(&star(16, "100Gbps 1us"), &flows, "scheme=ndp rto=500")).1.hops
+    };
+    let (few, many) = (hops(70), hops(210));
+    assert!(many < 5 * few, "{few} {many}");
+}

@@ -54,8 +54,8 @@ impl Host<NdpHeader> for NdpHost {
     fn handle_release(&mut self, now: Time, first: Packet<NdpHeader>, _out: &mut HostOutput<NdpHeader>) {
         let mut sender = PulledSender::new(self.parameters, now, first);
         offer_turn(&mut self.turns, first.flow, &mut sender);
+        sender.set_alarm(&mut self.timers);
         self.senders.insert(first.flow, sender);
-        self.timers.add(now + self.parameters.timeout, first.flow);
     }
 
     fn handle_packet(
@@ -72,16 +72,20 @@ impl Host<NdpHeader> for NdpHost {
             if sender.is_done() {
                 self.senders.remove(&packet.flow);
             } else {
+                sender.set_alarm(&mut self.timers);
                 offer_turn(&mut self.turns, packet.flow, sender);
             }
         }
     }
 
     fn poll(&mut self, now: Time, out: &mut HostOutput<NdpHeader>) -> Time {
-        while let Some((_, flow)) = self.timers.pop_due(now) {
+        while let Some((at, flow)) = self.timers.pop_due(now) {
             let Some(sender) = self.senders.get_mut(&flow) else { continue };
-            self.timers.add(sender.poll_timeout(now), flow);
-            offer_turn(&mut self.turns, flow, sender);
+            if sender.alarm.rings(at) {
+                sender.poll_timeout(now);
+                sender.set_alarm(&mut self.timers);
+                offer_turn(&mut self.turns, flow, sender);
+            }
         }
         self.pacer.poll(now, &self.paths, &mut self.random, out).min(self.timers.next_deadline())
     }

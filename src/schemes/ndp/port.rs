@@ -13,6 +13,10 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 use std::sync::Arc;
 
+/// The headers that pass waiting data before one data packet goes. With strict priority, the headers of a fast sender
+/// would fill a slow link for ever.
+const HEADERS_PER_PACKET: u8 = 10;
+
 pub struct TrimmingPort {
     /// Packets wait in the engine's store, whose free places are in the cache. A queue's own would not be.
     data: VecDeque<Place>,
@@ -20,6 +24,8 @@ pub struct TrimmingPort {
     data_bytes: u64,
     capacity: u64,
     header_capacity: u64,
+    /// The headers that have passed the first data packet.
+    passed: u8,
     /// As in htsim, a data packet takes its room until it has been sent.
     sending_bytes: u64,
     sending_until: Time,
@@ -36,6 +42,7 @@ impl TrimmingPort {
             data_bytes: 0,
             capacity,
             header_capacity: capacity.saturating_mul(2) / u64::from(network.header().max(1)),
+            passed: 0,
             sending_bytes: 0,
             sending_until: Time::ZERO,
             network,
@@ -95,9 +102,12 @@ impl Port<NdpHeader> for TrimmingPort {
 
     #[inline]
     fn poll(&mut self, now: Time, out: &mut PortOutput<NdpHeader>) {
-        if let Some(header) = self.headers.pop_front() {
+        let is_data_due = self.passed == HEADERS_PER_PACKET && !self.data.is_empty();
+        if !is_data_due && let Some(header) = self.headers.pop_front() {
+            self.passed = if self.data.is_empty() { 0 } else { self.passed + 1 };
             out.send_stored(header);
         } else if let Some(place) = self.data.pop_front() {
+            self.passed = 0;
             let packet = &out.store[place];
             self.sending_bytes = self.size(packet);
             self.sending_until = now + self.network.transmission_time(self.queue, packet.payload_bytes());

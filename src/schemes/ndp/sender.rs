@@ -1,9 +1,10 @@
 //! One flow's sender: a first window unasked, and then a packet for each pull.
 
 use super::header::NdpHeader;
+use crate::flow::FlowId;
 use crate::machine::{Kind, Packet};
 use crate::schemes::spraying::{Paths, Spray};
-use crate::schemes::timers::Timeout;
+use crate::schemes::timers::{Alarm, Timeout, Timers};
 use crate::seed::Random;
 use crate::time::Time;
 use crate::topology::QueueId;
@@ -44,6 +45,7 @@ pub struct PulledSender {
     /// A bit for each of the latest answers and returns, set for an acknowledgement.
     history: u16,
     timeout: Timeout,
+    pub alarm: Alarm,
     /// It is in its link's round.
     pub has_turn: bool,
 }
@@ -65,6 +67,7 @@ impl PulledSender {
             returns: 0,
             history: 0,
             timeout: Timeout::new(now, parameters.timeout),
+            alarm: Alarm::OFF,
             has_turn: false,
         }
     }
@@ -119,7 +122,13 @@ impl PulledSender {
     }
 
     pub fn handle_answer(&mut self, now: Time, answer: &Packet<NdpHeader>) {
-        self.timeout.note_progress(now);
+        // In a large incast a pull takes longer than the timeout. If a trimmed packet undid the backoff, every flow
+        // would send one more in each timeout.
+        if matches!(answer.kind, Kind::Acknowledgement | Kind::Grant) {
+            self.timeout.note_progress(now);
+        } else {
+            self.timeout.restart(now);
+        }
         if answer.kind != Kind::Grant {
             self.history = self.history << 1 | u16::from(answer.kind == Kind::Acknowledgement);
         }
@@ -149,8 +158,8 @@ impl PulledSender {
         }
     }
 
-    /// Only a lost packet, header or pull leaves anything to do here. Returns when to look again.
-    pub fn poll_timeout(&mut self, now: Time) -> Time {
+    /// Only a lost packet, header or pull leaves anything to do here.
+    pub fn poll_timeout(&mut self, now: Time) {
         let length = self.timeout.length();
         for (seq, state) in (self.first_missing..).zip(&mut self.states) {
             if matches!(*state, State::Sent(at) if at + length <= now) {
@@ -161,7 +170,10 @@ impl PulledSender {
         if self.timeout.poll(now) && self.released.is_empty() {
             self.release();
         }
-        self.timeout.next_poll(now)
+    }
+
+    pub fn set_alarm(&mut self, timers: &mut Timers<FlowId>) {
+        self.alarm.set(self.timeout.deadline(), self.first.flow, timers);
     }
 
     pub fn next_packet(
