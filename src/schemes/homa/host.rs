@@ -54,8 +54,8 @@ impl Host<HomaHeader> for HomaHost {
         self.receiver.poll(now, &mut self.random, out).min(self.sender.poll(now, out))
     }
 
-    fn poll_link(&mut self, _now: Time, queue: QueueId, out: &mut HostOutput<HomaHeader>) -> Time {
-        if let Some(packet) = self.sender.next_packet(queue, &mut self.random) {
+    fn poll_link(&mut self, now: Time, queue: QueueId, out: &mut HostOutput<HomaHeader>) -> Time {
+        if let Some(packet) = self.sender.next_packet(now, queue, &mut self.random) {
             out.send(packet);
         }
         Time::NEVER

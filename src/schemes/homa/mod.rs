@@ -1,5 +1,6 @@
 //! Homa (Montazeri and others, 2018): receivers grant to their shortest messages, and set the packets' priorities.
 
+mod demands;
 mod header;
 mod host;
 mod levels;
@@ -76,7 +77,10 @@ impl Scheme for Homa {
             None => network.packets_in(round_trip),
         };
         let timeout = (network.slot() * LEAST_TIMEOUT).max(round_trip * 20);
+        let buffer_bytes =
+            options.buffer.or(QueueSize::Bytes(u64::MAX)).check_as_buffer(network)?.in_bytes(network);
         let parameters = Parameters {
+            buffer: buffer_bytes / u64::from(network.framing.full_packet()),
             network: network.clone(),
             paths: Paths::new(network),
             rtt_packets: rtt_packets.min(u32::MAX.into()) as u32,
@@ -85,11 +89,7 @@ impl Scheme for Homa {
         };
         Ok(Homa {
             parameters: Arc::new(parameters),
-            buffer_bytes: options
-                .buffer
-                .or(QueueSize::Bytes(u64::MAX))
-                .check_as_buffer(network)?
-                .in_bytes(network),
+            buffer_bytes,
             overcommitment: options.overcommitment.given(),
         })
     }
@@ -101,8 +101,8 @@ impl Scheme for Homa {
             // The same for every seed, as the distribution is.
             let mut random = seed::stream(0, Purpose::Workload, 0);
             let sizes = (0..SAMPLED_SIZES).map(|_| mix.draw(network, &mut random).1.0).collect();
-            let unscheduled_bytes = u64::from(parameters.rtt_packets) * u64::from(network.payload());
-            parameters.levels = Levels::for_sizes(sizes, unscheduled_bytes);
+            parameters.levels =
+                Levels::for_sizes(sizes, parameters.rtt_packets.into(), network.payload().into());
         }
         if let Some(messages) = self.overcommitment {
             parameters.levels.overcommitment = messages as usize;

@@ -2,6 +2,7 @@ use super::levels::Levels;
 use crate::network::Network;
 use crate::schemes::spraying::Paths;
 use crate::time::Time;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// What all senders and receivers of a run agree on.
@@ -13,4 +14,13 @@ pub struct Parameters {
     pub rtt_packets: u32,
     pub levels: Levels,
     pub timeout: Time,
+    /// The full packets that a port holds.
+    pub buffer: u64,
+}
+
+impl Parameters {
+    /// The packets of a message that go at a granted level. Those before and after them go at unscheduled ones.
+    pub fn scheduled(&self, packets: u32) -> Range<u32> {
+        self.rtt_packets..packets.saturating_sub(self.rtt_packets)
+    }
 }

@@ -1,32 +1,26 @@
 //! A host's incoming messages. It keeps a round trip's packets granted to each of the few with least left.
 
-use super::header::{HomaHeader, bytes_from};
+use super::demands::{Demand, Demands};
+use super::header::{HomaHeader, LEVELS, bytes_from};
 use super::parameters::Parameters;
 use crate::flow::FlowId;
 use crate::machine::{HostOutput, Kind, Packet, Reception, SeqSet};
 use crate::schemes::spraying::Spray;
-use crate::schemes::timers::{Timeout, Timers};
+use crate::schemes::timers::{Alarm, Timeout, Timers};
 use crate::seed::Random;
 use crate::time::Time;
-use crate::topology::NodeId;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
 use std::sync::Arc;
-
-/// A message with packets left to grant.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Demand {
-    bytes: u64,
-    flow: FlowId,
-    sender: NodeId,
-}
 
 struct Incoming {
     /// The last one sent, or what the unscheduled packets amount to.
     grant: Packet<HomaHeader>,
+    /// By level: where the packets that were last granted at it end.
+    level_ends: [u32; LEVELS as usize],
     arrived: SeqSet,
     spray: Spray,
     timeout: Timeout,
+    alarm: Alarm,
 }
 
 impl Incoming {
@@ -37,6 +31,12 @@ impl Incoming {
             flow: grant.flow,
             sender: parameters.network.topology.destination(&grant.route),
         })
+    }
+
+    /// The lowest level at which granted packets may still be on their way. 0 if there are none.
+    fn awaited_level(&self) -> u8 {
+        let first_missing = self.arrived.first_missing();
+        self.level_ends.iter().rposition(|&end| end > first_missing).unwrap_or(0) as u8
     }
 
     /// Asks for each run of granted packets that has not come.
@@ -51,14 +51,27 @@ impl Incoming {
     }
 }
 
+/// A message that gets grants.
+#[derive(Clone, Copy)]
+struct Active {
+    demand: Demand,
+    awaited_level: u8,
+}
+
 pub struct Receiver {
     parameters: Arc<Parameters>,
     messages: FxHashMap<FlowId, Incoming>,
     /// Those that get grants, one at most from each sender. Their demands only shrink, so the choice holds until a
-    /// message comes or is fully granted.
-    active: Vec<Demand>,
-    waiting: BTreeSet<Demand>,
+    /// message comes or is fully granted. The least is first.
+    active: Vec<Active>,
+    waiting: Demands,
+    /// How many fully granted messages await each level.
+    finishing: [u32; LEVELS as usize],
+    /// The packets that are granted or unscheduled, and have not come.
+    awaited: u64,
     is_choice_stale: bool,
+    /// A message that had to wait for a shorter one's packets may be free to go on.
+    are_grants_due: bool,
     timers: Timers<FlowId>,
 }
 
@@ -68,8 +81,11 @@ impl Receiver {
             parameters,
             messages: FxHashMap::default(),
             active: Vec::new(),
-            waiting: BTreeSet::new(),
+            waiting: Demands::default(),
+            finishing: Default::default(),
+            awaited: 0,
             is_choice_stale: false,
+            are_grants_due: false,
             timers: Timers::default(),
         }
     }
@@ -92,83 +108,135 @@ impl Receiver {
             let header = HomaHeader { end: packet.packets.min(parameters.rtt_packets), ..packet.header };
             let message = Incoming {
                 grant: Packet { header, ..packet.answer(Kind::Grant) },
+                level_ends: Default::default(),
                 arrived: SeqSet::default(),
                 spray: Spray::default(),
                 timeout: Timeout::new(now, parameters.timeout),
+                alarm: Alarm::OFF,
             };
             if let Some(demand) = message.demand(parameters) {
                 self.waiting.insert(demand);
                 self.is_choice_stale = true;
+            } else {
+                self.finishing[0] += 1;
             }
-            self.timers.add(message.timeout.next_poll(now), packet.flow);
+            self.awaited += u64::from(header.end);
             message
         });
+        let awaited_before = message.awaited_level();
         if packet.kind == Kind::Data {
-            message.arrived.insert(packet.seq);
+            self.awaited -=
+                u64::from(message.arrived.insert(packet.seq) && packet.seq < message.grant.header.end);
             message.timeout.note_progress(now);
         }
-        if !self.is_choice_stale
-            && let Some(place) = self.active.iter().position(|demand| demand.flow == packet.flow)
-        {
-            self.grant(now, place, random, out);
+        message.alarm.set(message.timeout.deadline(), packet.flow, &mut self.timers);
+        let awaited = message.awaited_level();
+        self.are_grants_due |= awaited != awaited_before;
+        if message.grant.header.end == packet.packets {
+            self.finishing[usize::from(awaited_before)] -= 1;
+            self.finishing[usize::from(awaited)] += 1;
+        } else if let Some(rank) = self.active.iter().position(|active| active.demand.flow == packet.flow) {
+            self.active[rank].awaited_level = awaited;
+            if !self.is_choice_stale {
+                self.grant(now, rank, random, out);
+            }
         }
     }
 
-    fn grant(&mut self, now: Time, place: usize, random: &mut Random, out: &mut HostOutput<HomaHeader>) {
-        let (parameters, demand) = (&self.parameters, self.active[place]);
-        let Some(message) = self.messages.get_mut(&demand.flow) else { return };
-        let end = message.arrived.len().saturating_add(parameters.rtt_packets).min(message.grant.packets);
+    /// Levels rise as messages come, which strands the packets that were granted before. A longer message that passed
+    /// those could hold a shorter one up until its own end. So the first such message takes their level, and the
+    /// others wait.
+    fn level_for(&self, rank: usize) -> Option<u8> {
+        let usual = |rank| self.parameters.levels.granted(rank, self.active.len());
+        let mut stranded = self.finishing.iter().rposition(|&messages| messages > 0).unwrap_or(0) as u8;
+        let mut is_taken = false;
+        for (ahead, active) in self.active[..rank].iter().enumerate() {
+            is_taken |= usual(ahead) <= stranded;
+            if active.awaited_level > usual(ahead) {
+                stranded = stranded.max(active.awaited_level);
+            }
+        }
+        if usual(rank) > stranded { Some(usual(rank)) } else { (!is_taken).then_some(stranded) }
+    }
+
+    fn grant(&mut self, now: Time, rank: usize, random: &mut Random, out: &mut HostOutput<HomaHeader>) {
+        let Some(level) = self.level_for(rank) else { return };
+        let (parameters, active) = (&self.parameters, &mut self.active[rank]);
+        let Some(message) = self.messages.get_mut(&active.demand.flow) else { return };
+        let packets = message.grant.packets;
+        let end = message.arrived.len().saturating_add(parameters.rtt_packets).min(packets);
         if end <= message.grant.header.end {
             return;
         }
-        let rank = self.active.iter().filter(|&&other| other < demand).count();
-        message.grant.header = HomaHeader { level: parameters.levels.granted(rank, self.active.len()), end };
+        let scheduled = parameters.scheduled(packets);
+        if scheduled.contains(&message.grant.header.end) {
+            message.level_ends[usize::from(level)] = end.min(scheduled.end);
+        }
+        self.awaited += u64::from(end - message.grant.header.end);
+        message.grant.header = HomaHeader { level, end };
         message.timeout.note_progress(now);
+        message.alarm.set(message.timeout.deadline(), active.demand.flow, &mut self.timers);
         let route = message.spray.next(&message.grant.route, &parameters.paths, random);
         out.send(Packet { route, ..message.grant });
-        self.active[place].bytes = bytes_from(&message.grant, end);
-        self.is_choice_stale |= end == message.grant.packets;
+        active.demand.bytes = bytes_from(&message.grant, end);
+        active.awaited_level = message.awaited_level();
+        if end == packets {
+            self.finishing[usize::from(active.awaited_level)] += 1;
+            self.is_choice_stale = true;
+        }
+        let demand = active.demand;
+        let new_rank = self.active[..rank].partition_point(|other| other.demand < demand);
+        self.active[new_rank..=rank].rotate_right(1);
     }
 
     fn choose(&mut self) {
-        self.waiting.extend(self.active.drain(..).filter(|demand| demand.bytes > 0));
-        for demand in &self.waiting {
-            if self.active.len() == self.parameters.levels.overcommitment {
-                break;
-            }
-            if self.active.iter().all(|chosen| chosen.sender != demand.sender) {
-                self.active.push(*demand);
-            }
+        for active in self.active.drain(..).filter(|active| active.demand.bytes > 0) {
+            self.waiting.insert(active.demand);
         }
-        for demand in &self.active {
-            self.waiting.remove(demand);
+        for demand in self.waiting.heads().take(self.parameters.levels.overcommitment) {
+            self.active.push(Active { demand, awaited_level: self.messages[&demand.flow].awaited_level() });
+        }
+        for active in &self.active {
+            self.waiting.remove(active.demand);
         }
     }
 
     /// Returns the next deadline.
     pub fn poll(&mut self, now: Time, random: &mut Random, out: &mut HostOutput<HomaHeader>) -> Time {
-        while std::mem::take(&mut self.is_choice_stale) {
-            self.choose();
+        while std::mem::take(&mut self.are_grants_due) || self.is_choice_stale {
+            if std::mem::take(&mut self.is_choice_stale) {
+                self.choose();
+            }
             for place in 0..self.active.len() {
                 self.grant(now, place, random, out);
             }
         }
-        while let Some((_, flow)) = self.timers.pop_due(now) {
+        while let Some((at, flow)) = self.timers.pop_due(now) {
             let Some(message) = self.messages.get_mut(&flow) else { continue };
-            if message.timeout.poll(now) {
+            if !message.alarm.rings(at) {
+                continue;
+            }
+            // In a large incast, packets queue for longer than the timeout. Repeats would only lengthen that queue.
+            let backlog = self.parameters.network.slot() * self.awaited.min(self.parameters.buffer);
+            let drained_at = message.timeout.deadline() - message.timeout.length() + backlog * 2;
+            if now >= drained_at && message.timeout.poll(now) {
                 message.ask_again(out);
             }
-            self.timers.add(message.timeout.next_poll(now), flow);
+            message.alarm.set(message.timeout.deadline().max(drained_at), flow, &mut self.timers);
         }
         self.timers.next_deadline()
     }
 
     pub fn forget(&mut self, flow: FlowId) {
-        if let Some(demand) = self.messages.remove(&flow).and_then(|message| message.demand(&self.parameters))
-        {
-            self.waiting.remove(&demand);
-            self.active.retain(|other| other.flow != flow);
+        let Some(message) = self.messages.remove(&flow) else { return };
+        self.awaited -= u64::from(message.grant.header.end.saturating_sub(message.arrived.len()));
+        if let Some(demand) = message.demand(&self.parameters) {
+            self.waiting.remove(demand);
+            self.active.retain(|other| other.demand.flow != flow);
             self.is_choice_stale = true;
+        } else {
+            self.finishing[usize::from(message.awaited_level())] -= 1;
+            self.are_grants_due |= message.awaited_level() > 0;
         }
     }
 }

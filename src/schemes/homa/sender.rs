@@ -1,11 +1,11 @@
 //! A host's outgoing messages. Its link always serves the one with least left that may send.
 
-use super::header::{HomaHeader, bytes_from};
+use super::header::{HomaHeader, LEVELS, bytes_from};
 use super::parameters::Parameters;
 use crate::flow::FlowId;
 use crate::machine::{HostOutput, Kind, Packet};
 use crate::schemes::spraying::Spray;
-use crate::schemes::timers::{Timeout, Timers};
+use crate::schemes::timers::{Alarm, Timeout, Timers};
 use crate::schemes::uplinks::Uplinks;
 use crate::seed::Random;
 use crate::time::Time;
@@ -16,13 +16,14 @@ use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
 struct Outgoing {
-    /// With the unscheduled level.
     first: Packet<HomaHeader>,
     next: u32,
     granted: u32,
     granted_level: u8,
     spray: Spray,
     timeout: Timeout,
+    /// Only a message that has sent all that it may needs one.
+    alarm: Alarm,
 }
 
 impl Outgoing {
@@ -36,9 +37,11 @@ impl Outgoing {
 
     fn packet(&mut self, seq: u32, parameters: &Parameters, random: &mut Random) -> Packet<HomaHeader> {
         let mut packet = Packet { seq, ..self.first };
-        if seq >= parameters.rtt_packets {
-            packet.header.level = self.granted_level;
-        }
+        packet.header.level = if parameters.scheduled(packet.packets).contains(&seq) {
+            self.granted_level
+        } else {
+            parameters.levels.unscheduled(bytes_from(&packet, seq))
+        };
         // A flow's hops are those of its last packet, however often that is sent.
         if !packet.is_last_of_flow() {
             packet.route = self.spray.next(&self.first.route, &parameters.paths, random);
@@ -71,18 +74,17 @@ impl Sender {
         }
     }
 
-    pub fn start(&mut self, now: Time, mut first: Packet<HomaHeader>) {
-        first.header.level = self.parameters.levels.unscheduled(bytes_from(&first, 0));
+    pub fn start(&mut self, now: Time, first: Packet<HomaHeader>) {
         let message = Outgoing {
             first,
             next: 0,
             granted: first.packets.min(self.parameters.rtt_packets),
-            granted_level: first.header.level,
+            granted_level: LEVELS - 1,
             spray: Spray::default(),
             timeout: Timeout::new(now, self.parameters.timeout),
+            alarm: Alarm::OFF,
         };
         self.uplinks.of(first.route.uplink()).ready.push(message.rank());
-        self.timers.add(message.timeout.next_poll(now), first.flow);
         self.messages.insert(first.flow, message);
     }
 
@@ -92,6 +94,7 @@ impl Sender {
         let uplink = self.uplinks.of(message.first.route.uplink());
         let HomaHeader { level, end } = grant.header;
         message.timeout.note_progress(now);
+        message.alarm.set(message.timeout.deadline(), grant.flow, &mut self.timers);
         if grant.kind == Kind::NegativeAcknowledgement {
             uplink.repeats.extend((grant.seq..end.min(message.next)).map(|seq| (grant.flow, seq)));
         }
@@ -104,7 +107,12 @@ impl Sender {
         }
     }
 
-    pub fn next_packet(&mut self, queue: QueueId, random: &mut Random) -> Option<Packet<HomaHeader>> {
+    pub fn next_packet(
+        &mut self,
+        now: Time,
+        queue: QueueId,
+        random: &mut Random,
+    ) -> Option<Packet<HomaHeader>> {
         let uplink = self.uplinks.of(queue);
         while let Some((flow, seq)) = uplink.repeats.pop_front() {
             if let Some(message) = self.messages.get_mut(&flow) {
@@ -118,6 +126,9 @@ impl Sender {
             message.next += 1;
             if message.may_send() {
                 uplink.ready.push(message.rank());
+            } else {
+                message.timeout.note_progress(now);
+                message.alarm.set(message.timeout.deadline(), flow, &mut self.timers);
             }
             return Some(packet);
         }
@@ -126,16 +137,21 @@ impl Sender {
     /// Probes for messages that the receiver may not know of, or whose acknowledgement may be lost.
     /// Returns the next deadline.
     pub fn poll(&mut self, now: Time, out: &mut HostOutput<HomaHeader>) -> Time {
-        while let Some((_, flow)) = self.timers.pop_due(now) {
+        while let Some((at, flow)) = self.timers.pop_due(now) {
             let Some(message) = self.messages.get_mut(&flow) else { continue };
-            if message.may_send() {
-                message.timeout.note_progress(now);
-            } else if message.timeout.poll(now) {
+            if !message.alarm.rings(at) || message.may_send() {
+                continue;
+            }
+            if message.timeout.poll(now) {
                 out.send(Packet { kind: Kind::Probe, ..message.first });
             }
-            self.timers.add(message.timeout.next_poll(now), flow);
+            message.alarm.set(message.timeout.deadline(), flow, &mut self.timers);
         }
-        self.timers.next_deadline()
+        // A link may take a message's last packet at any time, and the host is not polled for that.
+        if self.messages.is_empty() {
+            return Time::NEVER;
+        }
+        self.timers.next_deadline().min(now + self.parameters.timeout)
     }
 
     pub fn forget(&mut self, flow: FlowId) {
