@@ -160,3 +160,41 @@ fn the_literal_rules_build_longer_queues_on_a_fat_tree() {
     };
     assert!(2 * peak(false) < peak(true), "{} {}", peak(false), peak(true));
 }
+
+/// At its granted rate, the flow on the slow link would not be nearly done until its last few packets.
+#[test]
+fn early_start_goes_by_the_line_rate() {
+    let topology = star(2, "10Gbps 20us") + "host h2\nlink h2 s 5Gbps 20us\n";
+    let trace = "src,dst,packets,start_slots\n2,0,1000,0\n1,0,5000,0\n";
+    let outcome = Outcome::of(&topology, trace, "scheme=pdq");
+    // The round trip is 35 slots, in which the shared link carries 70 packets. The first flow leaves half of it.
+    let end = outcome.network.slots(outcome.records[0].finish.unwrap());
+    let [before, after] = [end - 400.0..end - 200.0, end - 60.0..end - 40.0].map(|slots| {
+        let uplink = outcome.records[1].flow.route.uplink();
+        let is_within = |sent: &&SlotUse| slots.contains(&outcome.network.slots(sent.start));
+        outcome.sent.iter().filter(is_within).filter(|sent| sent.queue == uplink).count() as f64
+            / (slots.end - slots.start)
+    });
+    assert!(before < 1.1 && after > 1.3, "{before} {after}");
+}
+
+#[test]
+fn probes_do_not_keep_every_flow_paused() {
+    let outcome = incast(&[5000; 150], "1Gbps 0us", "scheme=pdq timing=bytes probe-spacing=0 buffer=20");
+    assert!(outcome.records.iter().all(|record| record.finish.is_some()));
+}
+
+#[test]
+fn the_probes_of_flows_beyond_the_list_grow_with_their_number() {
+    for (senders, timing) in [(1, "slots"), (1, "bytes"), (15, "slots"), (15, "bytes")] {
+        let hops = |flows: usize| {
+            let rows: String = (0..flows).map(|flow| format!("{},0,5000,0\n", 1 + flow % senders)).collect();
+            let options = format!("scheme=pdq list-length=20 timing={timing}");
+            Outcome::of(&star(16, "10Gbps 1us"), &format!("src,dst,bytes,start_s\n{rows}"), &options)
+                .counts
+                .hops
+        };
+        let (few, many) = (hops(1000), hops(3000));
+        assert!(many < 5 * few, "{senders} {timing}: {few} {many}");
+    }
+}

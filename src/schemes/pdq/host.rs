@@ -29,7 +29,7 @@ impl PdqHost {
     }
 
     fn handle_answer(&mut self, now: Time, mut answer: PdqPacket, out: &mut HostOutput<PdqHeader>) {
-        self.links.borrow_mut().handle_answer(answer.queue(), answer.flow, &mut answer.header);
+        self.links.borrow_mut().handle_answer(now, answer.queue(), answer.flow, &mut answer.header);
         if let Some((sender, _)) = self.senders.get_mut(&answer.flow) {
             sender.handle_answer(&self.config, now, &answer);
             if !sender.is_finished() {

@@ -20,6 +20,7 @@ const LEAST_SHARE: f64 = 1e-5;
 pub struct Rules {
     pub early_start: f64,
     pub dampening: f64,
+    pub probe_spacing: f64,
     pub list_length: usize,
     pub is_literal: bool,
 }
@@ -53,6 +54,8 @@ pub struct Link {
     /// The most critical first.
     list: Vec<Listed>,
     unlisted: Rcp,
+    /// When the paused flow that last found the list full is to probe again.
+    last_turn: Time,
     round_trip: Option<f64>,
     on_offer: f64,
     controlled_at: Time,
@@ -70,6 +73,7 @@ impl Link {
             capacity,
             list: Vec::new(),
             unlisted: Rcp::default(),
+            last_turn: Time::ZERO,
             round_trip: None,
             on_offer: capacity,
             controlled_at: Time::ZERO,
@@ -77,7 +81,7 @@ impl Link {
         }
     }
 
-    /// Data or a probe joins the link's queue, which holds `backlog` full packets.
+    /// Data or a probe joins the link's queue, which holds `backlog` full packets of data.
     pub fn handle_request(&mut self, now: Time, packet: &mut PdqPacket, backlog: f64) {
         let header = &mut packet.header;
         if header.is_termination {
@@ -107,7 +111,7 @@ impl Link {
     }
 
     /// An answer comes back, with what the whole path has decided.
-    pub fn handle_answer(&mut self, flow: FlowId, header: &mut PdqHeader) {
+    pub fn handle_answer(&mut self, now: Time, flow: FlowId, header: &mut PdqHeader) {
         if header.paused_by.is_some() {
             header.rate = 0.0;
         }
@@ -122,7 +126,21 @@ impl Link {
         if let Some(place) = place {
             self.list[place].rate = header.rate;
         }
-        header.flows_ahead = header.flows_ahead.max(place.unwrap_or(self.list.len()) as u16);
+        let mut interval = self.rules.probe_spacing * place.unwrap_or(self.list.len()) as f64;
+        if place.is_none() && header.paused_by.is_some() {
+            interval = interval.max(self.next_turn(now, header));
+        }
+        header.probe_interval = header.probe_interval.max(interval as f32);
+    }
+
+    /// Flows beyond the list probe in turn, so their probes do not grow with their number. Turns come at least as fast
+    /// as the link could serve them. Returns the round trips until this flow's.
+    fn next_turn(&mut self, now: Time, header: &PdqHeader) -> f64 {
+        let round_trip = f64::from(header.round_trip);
+        let service = f64::from(header.remaining).max(1.0) / self.capacity;
+        let gap = (self.rules.probe_spacing * round_trip).min(service);
+        self.last_turn = self.last_turn.max(now) + self.slot.scaled(gap);
+        (self.last_turn - now).over(self.slot) / round_trip
     }
 
     pub fn forget(&mut self, flow: FlowId) {
@@ -188,8 +206,7 @@ impl Link {
     fn left_behind(&self, place: usize, is_paused: bool) -> f64 {
         let (mut left, mut nearly_done) = (self.on_offer, 0.0);
         for listed in &self.list[..place] {
-            let rate = if listed.rate > 0.0 { listed.rate.into() } else { self.capacity };
-            let round_trips = f64::from(listed.remaining) / (rate * f64::from(listed.round_trip));
+            let round_trips = f64::from(listed.remaining) / (self.capacity * f64::from(listed.round_trip));
             let is_nearly_done = round_trips < self.rules.early_start;
             if is_nearly_done && nearly_done < self.rules.early_start {
                 nearly_done += round_trips;
@@ -249,7 +266,7 @@ impl Links {
     }
 
     /// For an answer that has come in over the link behind `incoming`.
-    pub fn handle_answer(&mut self, incoming: QueueId, flow: FlowId, header: &mut PdqHeader) {
-        self.links[self.places[&incoming.reverse()]].handle_answer(flow, header);
+    pub fn handle_answer(&mut self, now: Time, incoming: QueueId, flow: FlowId, header: &mut PdqHeader) {
+        self.links[self.places[&incoming.reverse()]].handle_answer(now, flow, header);
     }
 }

@@ -73,12 +73,12 @@ impl Scheme for Pdq {
             rules: Rules {
                 early_start: options.early_start,
                 dampening: options.dampening,
+                probe_spacing: options.probe_spacing,
                 list_length: options.list_length as usize,
                 is_literal: options.literal,
             },
             senders: SenderConfig {
                 network: network.clone(),
-                probe_spacing: options.probe_spacing,
                 buffer: options
                     .buffer
                     .or(QueueSize::Packets(round_trips.max(LEAST_BUFFER)))

@@ -19,6 +19,9 @@ pub struct PdqPort {
     per_packet: f64,
     per_byte: f64,
     packets: PacketQueue<PdqHeader>,
+    /// Only data counts against the buffer and the rate on offer. A standing queue of probes would otherwise keep
+    /// every flow paused, and so probing.
+    data_packets: u64,
 }
 
 impl PdqPort {
@@ -36,23 +39,35 @@ impl PdqPort {
             per_packet,
             per_byte,
             packets: PacketQueue::default(),
+            data_packets: 0,
         }
     }
 
     fn has_room_for(&self, packet: &PdqPacket) -> bool {
-        let packets = self.packets.len() + 1;
+        let packets = self.data_packets + 1;
         let payload_bytes = self.packets.payload_bytes() + u64::from(packet.payload_bytes());
         !self.buffer.is_exceeded_by(packets, payload_bytes + packets * self.header_bytes)
+    }
+
+    fn push(&mut self, packet: PdqPacket) {
+        self.data_packets += u64::from(packet.kind == Kind::Data);
+        self.packets.push(packet);
+    }
+
+    fn pop(&mut self) -> Option<PdqPacket> {
+        let packet = self.packets.pop()?;
+        self.data_packets -= u64::from(packet.kind == Kind::Data);
+        Some(packet)
     }
 
     fn schedule(&mut self, now: Time, packet: &mut PdqPacket) {
         let mut links = self.links.borrow_mut();
         if matches!(packet.kind, Kind::Data | Kind::Probe) {
-            let backlog = self.packets.len() as f64 * self.per_packet
+            let backlog = self.data_packets as f64 * self.per_packet
                 + self.packets.payload_bytes() as f64 * self.per_byte;
             links.at(self.place).handle_request(now, packet, backlog);
         } else if let Some(last_hop) = usize::from(packet.hop).checked_sub(1) {
-            links.handle_answer(packet.route[last_hop], packet.flow, &mut packet.header);
+            links.handle_answer(now, packet.route[last_hop], packet.flow, &mut packet.header);
         }
     }
 }
@@ -64,7 +79,7 @@ impl Port<PdqHeader> for PdqPort {
             return out.discard(packet);
         }
         self.schedule(now, &mut packet);
-        self.packets.push(packet);
+        self.push(packet);
     }
 
     fn handle_passing(&mut self, now: Time, packet: &mut PdqPacket) -> bool {
@@ -72,8 +87,10 @@ impl Port<PdqHeader> for PdqPort {
         true
     }
 
-    fn poll(&mut self, now: Time, out: &mut PortOutput<PdqHeader>) {
-        self.packets.poll(now, out);
+    fn poll(&mut self, _now: Time, out: &mut PortOutput<PdqHeader>) {
+        if let Some(packet) = self.pop() {
+            out.send(packet);
+        }
     }
 
     fn is_active(&self) -> bool {
@@ -82,6 +99,9 @@ impl Port<PdqHeader> for PdqPort {
 
     fn forget(&mut self, flow: FlowId, out: &mut PortOutput<PdqHeader>) {
         self.links.borrow_mut().at(self.place).forget(flow);
-        self.packets.forget(flow, out);
+        let all: Vec<_> = std::iter::from_fn(|| self.pop()).collect();
+        for packet in all {
+            if packet.flow == flow { out.discard(packet) } else { self.push(packet) }
+        }
     }
 }

@@ -17,7 +17,6 @@ const SLACK: f64 = 1e-4;
 #[derive(Clone)]
 pub struct SenderConfig {
     pub network: Arc<Network>,
-    pub probe_spacing: f64,
     pub buffer: QueueSize,
     /// With that, a queue lengthens the round trip, so flows start earlier still and the queue is drained more slowly.
     pub measures_round_trip: bool,
@@ -83,7 +82,7 @@ impl Sender {
         self.earn(now, slot);
         self.rate = header.rate.into();
         self.paused_by = header.paused_by;
-        self.probe_interval = (config.probe_spacing * f64::from(header.flows_ahead)).max(1.0);
+        self.probe_interval = f64::from(header.probe_interval).max(1.0);
         if config.measures_round_trip {
             // A probe is back sooner than data would be.
             let sample = (now - header.sent_at).over(slot).max(self.least_round_trip);
