@@ -79,7 +79,10 @@ fn every_released_flag_is_still_there() {
         let (command, flags) = line.split_once(' ').unwrap();
         let help = lab.ok(&format!("{command} --help"));
         for flag in flags.split_whitespace() {
-            assert!(help.split_whitespace().any(|word| word == flag), "{command} {flag}");
+            assert!(
+                help.split_whitespace().any(|word| word.trim_end_matches("...") == flag),
+                "{command} {flag}"
+            );
         }
     }
 }
