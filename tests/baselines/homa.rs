@@ -60,7 +60,8 @@ fn equal_messages_finish_one_after_another_at_any_overcommitment() {
         let mut times = completions_us(&experiment, &simulate(&experiment));
         times.sort_by(f64::total_cmp);
         for (time, expected) in times.into_iter().zip([138.0, 214.0, 291.0, 367.0, 443.0, 519.0, 595.0]) {
-            assert_near(&options, time, expected, 0.06);
+            // One round trip of the next message may go first, by the order in which first packets arrive.
+            assert_near(&options, time, expected, 9.0 / expected);
         }
     }
 }
