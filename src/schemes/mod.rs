@@ -25,6 +25,7 @@ mod spraying;
 mod switched;
 #[cfg(test)]
 mod test_flow;
+mod timed_flows;
 mod timers;
 mod transport;
 mod uplinks;

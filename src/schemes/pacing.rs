@@ -1,10 +1,10 @@
 //! Hosts that send at rates which the arbiter sets.
 
+use super::timed_flows::TimedFlows;
 use crate::flow::FlowId;
 use crate::machine::{Directive, Host, HostOutput, Instruction, Packet};
 use crate::network::Network;
 use crate::time::Time;
-use std::collections::BTreeMap;
 
 /// Covers the tick by which a rate may follow its release, and rounding.
 const SLACK: f64 = 1e-4;
@@ -21,56 +21,63 @@ impl Paced {
     fn earned_at(&self, time: Time, slot: Time) -> f64 {
         self.earned + self.rate * (time - self.updated).over(slot)
     }
+
+    /// Sends what it has earned. Returns when it will have earned the next packet, if it has one.
+    fn poll(&mut self, now: Time, slot: Time, out: &mut HostOutput<()>) -> Option<Time> {
+        let earned = self.earned_at(now, slot) + SLACK;
+        let allowed = (earned as u32).saturating_add(1).min(self.next.packets);
+        if allowed > self.next.seq {
+            out.send_run(self.next, allowed - self.next.seq);
+            self.next.seq = allowed;
+        }
+        let slots = (f64::from(self.next.seq) - earned) / self.rate;
+        let wait = Time::from_ticks((slots * slot.ticks() as f64).ceil() as u64);
+        (self.next.seq < self.next.packets).then(|| now + wait)
+    }
 }
 
 /// Sends each flow at the rate of its last [`Instruction::Rate`]. Its first packet goes at its release.
 pub struct PacedHost {
     slot: Time,
-    flows: BTreeMap<FlowId, Paced>,
+    flows: TimedFlows<Paced>,
+    /// Those with an event since the last poll.
+    touched: Vec<FlowId>,
 }
 
 impl PacedHost {
     pub fn new(network: &Network) -> PacedHost {
-        PacedHost { slot: network.slot(), flows: BTreeMap::new() }
+        PacedHost { slot: network.slot(), flows: TimedFlows::default(), touched: Vec::new() }
     }
 }
 
 impl Host for PacedHost {
     fn handle_release(&mut self, at: Time, first: Packet, _out: &mut HostOutput<()>) {
         self.flows.insert(first.flow, Paced { next: first, rate: 0.0, earned: 0.0, updated: at });
+        self.touched.push(first.flow);
     }
 
     fn handle_directive(&mut self, directive: &Directive, _out: &mut HostOutput<()>) {
         if let (Instruction::Rate(rate), Some(paced)) =
-            (directive.instruction, self.flows.get_mut(&directive.flow))
+            (directive.instruction, self.flows.get_mut(directive.flow))
         {
             paced.earned = paced.earned_at(directive.at, self.slot);
             paced.updated = directive.at;
             paced.rate = rate;
+            self.touched.push(directive.flow);
         }
     }
 
     fn poll(&mut self, now: Time, out: &mut HostOutput<()>) -> Time {
-        let mut deadline = Time::NEVER;
-        self.flows.retain(|_, paced| {
-            let earned = paced.earned_at(now, self.slot) + SLACK;
-            let allowed = (earned as u32).saturating_add(1).min(paced.next.packets);
-            if allowed > paced.next.seq {
-                out.send_run(paced.next, allowed - paced.next.seq);
-                paced.next.seq = allowed;
-            }
-            let is_unfinished = paced.next.seq < paced.next.packets;
-            if is_unfinished {
-                let slots = (f64::from(paced.next.seq) - earned) / paced.rate;
-                deadline =
-                    deadline.min(now + Time::from_ticks((slots * self.slot.ticks() as f64).ceil() as u64));
-            }
-            is_unfinished
-        });
-        deadline
+        self.touched.extend(std::iter::from_fn(|| self.flows.pop_due(now)));
+        self.touched.sort_unstable();
+        self.touched.dedup();
+        for flow in self.touched.drain(..) {
+            self.flows.update(flow, |paced| paced.poll(now, self.slot, out));
+        }
+        self.flows.next_deadline()
     }
 
     fn forget(&mut self, flow: FlowId) {
-        self.flows.remove(&flow);
+        self.flows.remove(flow);
     }
 }

@@ -1,9 +1,9 @@
 //! Hosts whose receivers answer each packet, and whose senders each mind one flow.
 
+use super::timed_flows::TimedFlows;
 use crate::flow::FlowId;
 use crate::machine::{Header, Host, HostOutput, Kind, Packet, Reception};
 use crate::time::Time;
-use std::collections::BTreeMap;
 
 /// The sending side of one flow.
 pub trait Sender {
@@ -23,28 +23,20 @@ pub trait Sender {
 
 pub struct AcknowledgingHost<S: Sender> {
     config: S::Config,
-    /// Each with its deadline.
-    senders: BTreeMap<FlowId, (S, Time)>,
-    /// No deadline is earlier.
-    next_deadline: Time,
+    senders: TimedFlows<S>,
     /// Those with an event since the last poll.
     touched: Vec<FlowId>,
 }
 
 impl<S: Sender> AcknowledgingHost<S> {
     pub fn new(config: S::Config) -> Self {
-        AcknowledgingHost {
-            config,
-            senders: BTreeMap::new(),
-            next_deadline: Time::NEVER,
-            touched: Vec::new(),
-        }
+        AcknowledgingHost { config, senders: TimedFlows::default(), touched: Vec::new() }
     }
 }
 
 impl<S: Sender> Host<S::Header> for AcknowledgingHost<S> {
     fn handle_release(&mut self, now: Time, first: Packet<S::Header>, _out: &mut HostOutput<S::Header>) {
-        self.senders.insert(first.flow, (S::new(&self.config, now, first), Time::NEVER));
+        self.senders.insert(first.flow, S::new(&self.config, now, first));
         self.touched.push(first.flow);
     }
 
@@ -60,39 +52,23 @@ impl<S: Sender> Host<S::Header> for AcknowledgingHost<S> {
                 packet.answer(if packet.kind == Kind::Data { Kind::Acknowledgement } else { Kind::Echo });
             S::complete_answer(&mut answer, reception);
             out.send(answer);
-        } else if let Some((sender, _)) = self.senders.get_mut(&packet.flow) {
+        } else if let Some(sender) = self.senders.get_mut(packet.flow) {
             sender.handle_answer(now, packet, out);
             self.touched.push(packet.flow);
         }
     }
 
     fn poll(&mut self, now: Time, out: &mut HostOutput<S::Header>) -> Time {
-        if now >= self.next_deadline {
-            self.next_deadline = Time::NEVER;
-            for (&flow, &(_, deadline)) in &self.senders {
-                if deadline <= now {
-                    self.touched.push(flow);
-                } else {
-                    self.next_deadline = self.next_deadline.min(deadline);
-                }
-            }
-        }
+        let events = self.touched.len();
+        self.touched.extend(std::iter::from_fn(|| self.senders.pop_due(now)));
+        self.touched[events..].sort_unstable();
         for flow in self.touched.drain(..) {
-            let Some((sender, deadline)) = self.senders.get_mut(&flow) else { continue };
-            if let Some(next) = sender.poll(now, out) {
-                *deadline = next;
-                self.next_deadline = self.next_deadline.min(next);
-            } else {
-                self.senders.remove(&flow);
-            }
+            self.senders.update(flow, |sender| sender.poll(now, out));
         }
-        if self.senders.is_empty() {
-            self.next_deadline = Time::NEVER;
-        }
-        self.next_deadline
+        self.senders.next_deadline()
     }
 
     fn forget(&mut self, flow: FlowId) {
-        self.senders.remove(&flow);
+        self.senders.remove(flow);
     }
 }
