@@ -91,8 +91,11 @@ impl FluidNetwork {
 
     fn move_to(&mut self, time: f64) {
         let span = (time - self.now).max(0.0);
-        for draining in self.flows.iter_mut() {
-            draining.remaining -= draining.rate * span;
+        // Many flows may arrive at one instant.
+        if span > 0.0 {
+            for draining in self.flows.iter_mut() {
+                draining.remaining -= draining.rate * span;
+            }
         }
         self.now += span;
         self.next_drained = None;

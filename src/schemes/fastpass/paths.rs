@@ -120,7 +120,8 @@ impl ClosPaths {
         2 * (self.colours_before[ends[side].index()] + colour) + side
     }
 
-    fn width(&self, node: NodeId) -> usize {
+    /// The packets that a node can send upwards in a slot.
+    pub fn width(&self, node: NodeId) -> usize {
         self.uplinks[node.index()].len()
     }
 

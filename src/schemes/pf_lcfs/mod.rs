@@ -117,12 +117,13 @@ impl Arbiter for RateSetter {
                 self.set_rates(changed_at, out)?;
                 continue;
             }
-            while let (end, key) = self.ends.earliest()
-                && end <= now + TIE
-            {
-                self.ends.set(key, Time::NEVER);
-                self.shares.remove(key);
-            }
+            self.shares.remove_all(std::iter::from_fn(|| {
+                let (end, key) = self.ends.earliest();
+                (end <= now + TIE).then(|| {
+                    self.ends.set(key, Time::NEVER);
+                    key
+                })
+            }));
             self.changed_at = Some(now);
         }
         Ok(())

@@ -82,15 +82,27 @@ impl FairShares {
             }
         }
         // On a route that is all but free, the flow would start far above its line rate.
-        self.move_price(bottleneck, (1.0 / self.queues[bottleneck.index()].capacity - price).max(0.0));
+        let shortfall = 1.0 / self.queues[bottleneck.index()].capacity - price;
+        if shortfall > 0.0 {
+            self.move_price(bottleneck, shortfall);
+        } else {
+            self.set_rate(key, 1.0 / price);
+        }
         key
     }
 
-    pub fn remove(&mut self, key: usize) {
-        self.set_rate(key, 0.0);
-        for id in self.shares.remove(key).flow.route.iter() {
-            let queue = &mut self.queues[id.index()];
-            queue.flows.retain(|&other| other != key);
+    /// Goes through each queue's flows once, however many of them end.
+    pub fn remove_all(&mut self, keys: impl Iterator<Item = usize>) {
+        let mut crossed = Vec::new();
+        for key in keys {
+            self.set_rate(key, 0.0);
+            crossed.extend(self.shares.remove(key).flow.route.iter().map(|queue| queue.index()));
+        }
+        crossed.sort_unstable();
+        crossed.dedup();
+        for index in crossed {
+            let queue = &mut self.queues[index];
+            queue.flows.retain(|&key| self.shares.contains(key));
             if queue.flows.is_empty() {
                 queue.price = 0.0;
                 queue.load = 0.0;
