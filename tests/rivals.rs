@@ -323,3 +323,35 @@ fn schemes_that_pick_their_own_paths_record_the_hops_that_were_taken() {
         assert_eq!(records[0].hops.len(), hops, "{scheme}");
     }
 }
+
+#[test]
+fn spraying_follows_the_seed_though_the_trace_gives_the_paths() {
+    let rows: String =
+        (0..8).map(|host| format!("h{host},h{},20,0,h{host} l0 s0 l1 h{0}\n", host + 8)).collect();
+    let trace = format!("src,dst,packets,start_slots,path\n{rows}");
+    for scheme in ["pfabric", "ndp", "homa"] {
+        let finishes = |seed: u32| {
+            let options = format!("topology=leaf-spine:2,8,8 timing=bytes scheme={scheme} seed={seed}");
+            let (records, _) = run(&common::described("", &trace, &options));
+            records.iter().map(|record| record.finish).collect::<Vec<_>>()
+        };
+        assert!(finishes(1) == finishes(1) && finishes(1) != finishes(2), "{scheme}");
+    }
+}
+
+#[test]
+fn flowtune_skips_the_updates_that_would_change_nothing() {
+    let experiment = replay("scheme=flowtune", &incast(15, 4).repeat(200));
+    let mut controller = Controller::new(experiment.scheme.arbiter(&experiment.run_config()), Time::ZERO);
+    assert!(experiment.workload.flows().all(|flow| controller.handle_report(flow)));
+    let mut updates = Vec::new();
+    while let at = controller.next_deadline()
+        && at < Time::NEVER
+    {
+        controller.advance(at + Time::TICK, &mut Decisions::default()).unwrap();
+        updates.push(at.over(SLOT));
+    }
+    // 12,000 packets at 99% of a link take 1,515 periods.
+    let last = updates[updates.len() - 1];
+    assert!(updates.len() < 300 && (12_000.0..12_250.0).contains(&last), "{} until {last}", updates.len());
+}

@@ -99,6 +99,7 @@ impl Scheme for PFabric {
         let buffer = self.buffer_bytes / u64::from(network.framing.full_packet());
         AcknowledgingHost::new(Parameters {
             spraying: self.sprays.then(|| network.routing.clone()),
+            seed: node.run.seed,
             initial_window: initial_window as f64,
             // A window as large as a buffer could overflow the flow's own uplink.
             largest_window: initial_window.max(buffer - 1) as f64,

@@ -13,6 +13,7 @@ use std::sync::Arc;
 pub struct Parameters {
     /// `None` if a flow keeps its own path.
     pub spraying: Option<Arc<Routing>>,
+    pub seed: u64,
     pub initial_window: f64,
     pub largest_window: f64,
     pub timeout: Time,
@@ -77,7 +78,7 @@ impl Sender for MinimalSender {
         MinimalSender {
             parameters: parameters.clone(),
             next,
-            first_turn: seed::stream(next.flow.0, Purpose::Path, 0).random(),
+            first_turn: seed::stream(parameters.seed, Purpose::Spraying, next.flow.0).random(),
             arrived: SeqSet::default(),
             window: parameters.initial_window,
             threshold: f64::INFINITY,

@@ -9,8 +9,14 @@ use crate::time::Time;
 
 fn start(packets: u32) -> (TestFlow<MinimalSender>, Vec<Packet<PFabricHeader>>) {
     let timeout = Time::from_ticks(1000);
-    let parameters =
-        Parameters { spraying: None, initial_window: 12.0, largest_window: 30.0, timeout, probe_after: 5 };
+    let parameters = Parameters {
+        spraying: None,
+        seed: 1,
+        initial_window: 12.0,
+        largest_window: 30.0,
+        timeout,
+        probe_after: 5,
+    };
     TestFlow::start(&parameters, packets)
 }
 
