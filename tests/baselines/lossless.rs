@@ -156,3 +156,19 @@ fn the_least_buffer_that_is_accepted_drops_nothing() {
         }
     }
 }
+
+#[test]
+fn the_least_rate_is_the_authors_and_a_stored_auto_keeps_its_meaning() {
+    for (scheme, flows) in [("dcqcn", incast(60, 1_000_000)), ("hpcc", incast(60, 100_000).repeat(3))] {
+        let played = |option: &str| {
+            let options = format!("{PACKETS} scheme={scheme} {option}");
+            let experiment = described(&star(61, "100Gbps 1us"), &flows, &options);
+            let (records, counts) = outcome(&experiment);
+            println!("{options}: {} pauses", counts.pauses);
+            completions_us(&experiment, &records)
+        };
+        let (default, stored) = (played(""), played("min-rate=auto"));
+        assert!(default == played("min-rate=1Gbps") && stored == played("min-rate=100Mbps"), "{scheme}");
+        assert!(default != stored, "{scheme}");
+    }
+}

@@ -16,9 +16,9 @@ pub struct FabricOptions {
     /// Pause links whose packets fill their share of the buffer, or drop those packets
     #[arg(long, value_name = "CHOICE", default_value = "on", value_parser = units::variant::<FlowControl>)]
     pfc: FlowControl,
-    /// The least rate of a flow
-    #[arg(long, value_name = "RATE", default_value = "auto", value_parser = units::auto(units::rate))]
-    min_rate: Auto<f64>,
+    /// The least rate of a flow: authors is 1Gbps and auto 100Mbps, or less where hosts have under 10Gbps
+    #[arg(long, value_name = "RATE", default_value = "authors", value_parser = LeastRate::parse)]
+    min_rate: LeastRate,
     /// The retransmission timeout
     #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(units::positive_count))]
     rto: Auto<u64>,
@@ -30,12 +30,29 @@ enum FlowControl {
     Off,
 }
 
+#[derive(Clone, Copy)]
+enum LeastRate {
+    Given(f64),
+    /// Slow motion stretches it.
+    Named(f64),
+}
+
+impl LeastRate {
+    fn parse(text: &str) -> Result<LeastRate, String> {
+        match text.to_lowercase().as_str() {
+            "authors" => Ok(LeastRate::Named(1e9)),
+            // The authors' earlier value, which stored scenarios mean by this word.
+            "auto" => Ok(LeastRate::Named(100e6)),
+            _ => units::rate(text).map(LeastRate::Given),
+        }
+    }
+}
+
 /// The authors give sizes and steps for each so much of a link's rate.
 const UNIT_RATE: f64 = 25e9;
 /// Slower hosts count as this fast, in slow motion. Otherwise their buffers would shrink to less than a packet.
 const LEAST_HOST_RATE: f64 = 10e9;
 const BUFFER_PER_UNIT: f64 = (8 << 20) as f64;
-const MIN_RATE: f64 = 100e6;
 /// An input at the hosts' rate may hold an eighth of the free memory.
 const HALVINGS: u32 = 3;
 
@@ -45,7 +62,7 @@ pub struct Fabric {
     /// Of the fastest host.
     pub host_rate: f64,
     slow_motion: f64,
-    min_rate: Option<f64>,
+    min_rate: LeastRate,
     has_pauses: bool,
     largest_packet: u64,
     size: u64,
@@ -74,7 +91,7 @@ impl Fabric {
             timeout: Time::NEVER,
             host_rate,
             slow_motion: (LEAST_HOST_RATE / host_rate).max(1.0),
-            min_rate: options.min_rate.given(),
+            min_rate: options.min_rate,
             has_pauses: options.pfc == FlowControl::On,
             largest_packet: (network.framing.full_packet() + telemetry).into(),
             size: 0,
@@ -121,7 +138,11 @@ impl Fabric {
 
     /// As a share of a link's rate.
     pub fn min_rate(&self, uplink: QueueId) -> f64 {
-        (self.min_rate.unwrap_or(MIN_RATE / self.slow_motion) / self.network.rate_of(uplink)).min(1.0)
+        let rate = match self.min_rate {
+            LeastRate::Given(rate) => rate,
+            LeastRate::Named(rate) => rate / self.slow_motion,
+        };
+        (rate / self.network.rate_of(uplink)).min(1.0)
     }
 
     /// The fabric's own options, and those of [`Fabric::step`] with their defaults.
