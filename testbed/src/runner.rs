@@ -11,7 +11,7 @@ use slotnet::units;
 use slotnet_agents::control::messages::LaunchStatus;
 use slotnet_agents::setup::Setup;
 
-/// Simulation steps between two checks of the clock and the terminal.
+/// Simulation steps between two updates of the files and the terminal.
 const STEPS_PER_CHECK: usize = 16;
 /// A trace's flows come no slower on slower links, so the search for a rate needs an end.
 const LOWEST_CHOSEN_RATE: f64 = 1e5;
@@ -75,7 +75,9 @@ pub fn simulate(settings: Settings) -> Result<Summary> {
     let bar = console::progress_bar(experiment.workload.count, "flows");
     let mut ending = None;
     while ending.is_none() && !recorder.is_complete() {
+        // One step may take long, so none is begun once the run must end.
         let halt = (0..STEPS_PER_CHECK)
+            .take_while(|_| stop.exhausted().is_none())
             .map(|_| simulation.step(&mut recorder.collector))
             .find(|step| *step != Ok(true));
         recorder.flush(|_| {})?;
