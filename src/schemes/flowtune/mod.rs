@@ -3,9 +3,9 @@
 
 mod allocator;
 
-use super::resolved::Resolved;
 use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use super::pacing::PacedHost;
+use super::resolved::Resolved;
 use crate::machine::{Arbiter, PacketQueue};
 use crate::network::Network;
 use crate::topology::QueueId;
