@@ -89,6 +89,7 @@ impl Setup {
         let automatic_limit = || (crate::memory::available() / 3).max(LEAST_BUFFER_LIMIT);
         let buffer_limit = live.buffer_limit.given().unwrap_or_else(automatic_limit);
         settings.pin(Key::BufferLimit, buffer_limit);
+        let lead_slots = if scheme.has_arbiter { live.control_lead.given() } else { Some(0) };
         Ok(Setup {
             settings,
             network,
@@ -103,7 +104,7 @@ impl Setup {
             faults,
             ip_buffer: live.ip_buffer,
             dilation: live.dilation.given(),
-            lead_slots: live.control_lead.given(),
+            lead_slots,
         })
     }
 

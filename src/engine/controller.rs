@@ -30,6 +30,9 @@ impl Controller {
     /// Returns false, and ignores the flow, if its time has already been decided.
     #[must_use]
     pub fn handle_report(&mut self, mut flow: Flow) -> bool {
+        if self.arbiter.is_absent() {
+            return true;
+        }
         flow.arrival = self.reach(flow.arrival);
         let is_timely = flow.arrival >= self.horizon;
         if is_timely {

@@ -67,7 +67,7 @@ impl Simulation {
             );
         }
         tracing::info!(has_packets, "simulating");
-        let control_lead_slots = experiment.live.control_lead.or(0);
+        let control_lead_slots = if scheme.has_arbiter { experiment.live.control_lead.or(0) } else { 0 };
         let run = RunConfig { forecast_hops: recording.hops && !has_packets, ..experiment.run_config() };
         let nodes: Vec<_> = network.topology.nodes().collect();
         let fabric =

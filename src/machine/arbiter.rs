@@ -70,9 +70,14 @@ pub trait Arbiter: Send {
     fn advance(&mut self, until: Time, out: &mut Decisions) -> Result<()>;
     /// No decision comes earlier than this, unless another flow arrives.
     fn next_deadline(&self) -> Time;
+    /// Hosts then release flows themselves, and this is never asked.
+    #[doc(hidden)]
+    fn is_absent(&self) -> bool {
+        false
+    }
 }
 
-/// The arbiter of schemes that have none: every flow is released as it arrives.
+/// The arbiter of schemes that have none: every flow is released as it arrives, with no control lead.
 pub struct Uncontrolled;
 
 impl Arbiter for Uncontrolled {
@@ -87,5 +92,9 @@ impl Arbiter for Uncontrolled {
 
     fn next_deadline(&self) -> Time {
         Time::NEVER
+    }
+
+    fn is_absent(&self) -> bool {
+        true
     }
 }

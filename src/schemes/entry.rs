@@ -27,6 +27,8 @@ pub struct Choice {
 pub struct Instance {
     pub name: &'static str,
     pub needs: Needs,
+    /// Without one, hosts release flows as they arrive, and there is no control lead.
+    pub has_arbiter: bool,
     network: Arc<Network>,
     machines: Arc<dyn Machines>,
 }
@@ -91,7 +93,10 @@ impl Entry {
 impl Choice {
     pub fn build(&self, network: &Arc<Network>) -> Result<Instance, String> {
         let machines = (self.build)(network)?;
-        Ok(Instance { name: self.name, needs: self.needs, network: network.clone(), machines })
+        let has_arbiter = !machines.arbiter(&RunConfig::default()).is_absent();
+        let needs =
+            Needs { releases_at_arrival: self.needs.releases_at_arrival || !has_arbiter, ..self.needs };
+        Ok(Instance { name: self.name, needs, has_arbiter, network: network.clone(), machines })
     }
 }
 

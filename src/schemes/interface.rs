@@ -74,6 +74,7 @@ pub struct Needs {
     #[doc(hidden)]
     pub has_deadlines: bool,
     /// A host gets each flow as it arrives, and waits for neither the arbiter nor the control lead.
+    /// A scheme without an arbiter need not say so.
     #[doc(hidden)]
     pub releases_at_arrival: bool,
     #[doc(hidden)]

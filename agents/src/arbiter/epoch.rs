@@ -33,6 +33,7 @@ pub struct EpochState {
     /// Where hosts start without us, we may hear of a message's end from one worker before its start from another.
     early_ends: FxHashMap<FlowId, Result<Time, Status>>,
     network: Arc<Network>,
+    has_arbiter: bool,
     controller: Controller,
     /// By worker. One without hosts never has a flow arrive.
     promises: Vec<Time>,
@@ -52,6 +53,7 @@ impl EpochState {
             .collect();
         let real_lead = plan.pace.lead_slots as f64 * network.slot_s() * plan.pace.dilation * 1e9;
         EpochState {
+            has_arbiter: setup.scheme.has_arbiter,
             controller: Controller::new(
                 setup.scheme.arbiter(&plan.run),
                 network.slot() * plan.pace.lead_slots,
@@ -126,7 +128,7 @@ impl EpochState {
     }
 
     pub fn has_work(&self) -> bool {
-        self.is_started && (self.has_news || self.controller.horizon() < self.reach())
+        self.has_arbiter && self.is_started && (self.has_news || self.controller.horizon() < self.reach())
     }
 
     /// Decides for a stretch, and sends each worker its part.

@@ -287,6 +287,7 @@ impl Launch {
     /// measured, the arbiter keeps polling if it has a core to itself.
     pub fn must_stay_awake(&self) -> bool {
         self.setup.clock == Clock::Wall
+            && self.setup.scheme.has_arbiter
             && self.active_meter().is_some()
             && self.workers.members().count() < cores()
     }

@@ -16,6 +16,10 @@ pub struct ArbiterProgress {
 }
 
 impl ArbiterProgress {
+    /// Of a scheme that has no arbiter: nothing is ever left to decide.
+    const ABSENT: ArbiterProgress =
+        ArbiterProgress { horizon: Time::NEVER, next_deadline: Time::NEVER, is_busy: false };
+
     fn at_start(is_busy: bool) -> ArbiterProgress {
         ArbiterProgress { horizon: Time::ZERO, next_deadline: Time::NEVER, is_busy }
     }
@@ -27,18 +31,27 @@ pub struct ArbiterClient {
     /// How far the schedule runs behind the arrivals.
     pub lead: Time,
     pub progress: ArbiterProgress,
+    /// The scheme has an arbiter. Otherwise the process only keeps track of epochs and of users' messages.
+    pub decides: bool,
 }
 
 impl ArbiterClient {
-    pub fn new(channel: Channel) -> ArbiterClient {
-        ArbiterClient { channel, epoch: 0, lead: Time::ZERO, progress: ArbiterProgress::at_start(false) }
+    pub fn new(channel: Channel, decides: bool) -> ArbiterClient {
+        ArbiterClient {
+            channel,
+            epoch: 0,
+            lead: Time::ZERO,
+            progress: ArbiterProgress::at_start(false),
+            decides,
+        }
     }
 
     /// Enters a new epoch, and says that the last one has been cleared away.
     pub fn confirm_reset(&mut self, plan: &EpochPlan, slot: Time) {
         self.epoch = plan.epoch;
         self.lead = slot * plan.pace.lead_slots;
-        self.progress = ArbiterProgress::at_start(plan.is_measured);
+        self.progress =
+            if self.decides { ArbiterProgress::at_start(plan.is_measured) } else { ArbiterProgress::ABSENT };
         self.channel.send(&ToArbiter::ResetDone(plan.epoch));
     }
 

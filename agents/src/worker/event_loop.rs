@@ -85,10 +85,10 @@ impl Worker {
             announced: Sleep::Awake,
             reporter: None,
             frame_bytes: 0,
+            arbiter: ArbiterClient::new(arbiter, setup.scheme.has_arbiter),
             setup,
             nodes,
             peers,
-            arbiter: ArbiterClient::new(arbiter),
             listener,
         })
     }

@@ -81,7 +81,9 @@ impl Nodes {
                 self.carrier.handle_flow(flow);
                 watch(flow);
             }
-            arbiter.send_arrivals(flows, self.arrivals.promise());
+            if arbiter.decides {
+                arbiter.send_arrivals(flows, self.arrivals.promise());
+            }
         }
     }
 

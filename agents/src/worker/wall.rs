@@ -64,17 +64,17 @@ impl WallTime {
         }
     }
 
-    fn next_promise(&self, nodes: &Nodes, arbiter: &ArbiterProgress) -> Nanos {
+    /// When next to let flows arrive: for the arbiter's sake, or because one starts without it.
+    fn next_promise(&self, nodes: &Nodes, arbiter: &ArbiterClient) -> Nanos {
         let arrivals = &nodes.arrivals;
-        if arrivals.has_hosts() && (arrivals.has_offers() || arbiter.is_busy) {
-            let regular = (self.promised_at + self.promise_gap).max(self.clock.zero);
-            if nodes.releases_at_arrival && arrivals.has_offers() {
-                return regular.min(self.clock.real(arrivals.next_arrival()));
-            }
-            regular
-        } else {
-            Nanos::MAX
+        let mut next = Nanos::MAX;
+        if arbiter.decides && arrivals.has_hosts() && (arrivals.has_offers() || arbiter.progress.is_busy) {
+            next = (self.promised_at + self.promise_gap).max(self.clock.zero);
         }
+        if nodes.releases_at_arrival && arrivals.has_offers() {
+            next = next.min(self.clock.real(arrivals.next_arrival()));
+        }
+        next
     }
 
     /// Flows that start without the arbiter are not held up by it in real time: a late directive takes effect when it
@@ -115,7 +115,7 @@ impl WallTime {
         if nodes.messages.has_unreported() {
             nodes.report_messages(present, arbiter);
         }
-        if now >= self.next_promise(nodes, &arbiter.progress) {
+        if now >= self.next_promise(nodes, arbiter) {
             // A flow that starts without the arbiter is due at its very arrival.
             let until = if nodes.next_unreported_start() == present { present + Time::TICK } else { present };
             nodes.report_arrivals(until, arbiter, |_| {});
@@ -137,7 +137,7 @@ impl WallTime {
                 return None;
             }
         }
-        let until = start.min(next_look).min(self.next_promise(nodes, &arbiter.progress));
+        let until = start.min(next_look).min(self.next_promise(nodes, arbiter));
         // A clock that stands still can stay just short of the next event for long.
         let until = if self.waiting.is_some() { until.max(now + SHORTEST_SLEEP) } else { until };
         let sleep =
