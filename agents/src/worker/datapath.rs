@@ -1,7 +1,7 @@
 //! The way of one epoch's packets: from sockets through the engine, and out to sockets again.
 
 use super::delivery::Delivery;
-use super::egress::Egress;
+use super::egress::{Egress, next_host};
 use super::frame_io::FrameIo;
 use super::ingress::Ingress;
 use super::outgoing::OutgoingMessages;
@@ -175,7 +175,7 @@ impl Datapath {
                 // A switch's own: a trimmed packet, or one that goes back. It has no payload.
                 if packet.hop > 0 {
                     let topology = &self.network.topology;
-                    let (from, to) = (topology.source(&packet.route), topology.destination(&packet.route));
+                    let (from, to) = (topology.source(&packet.route), next_host(topology, packet));
                     envelope::create(frame, host_ip(from), host_ip(to));
                 }
                 frame_id

@@ -69,7 +69,7 @@ pub struct Egress {
 }
 
 /// Where a datagram is addressed. A host that forwards takes it as its own, and sends a new one.
-fn next_host(topology: &Topology, packet: &Packet) -> NodeId {
+pub fn next_host(topology: &Topology, packet: &Packet) -> NodeId {
     let mut ahead = packet.route[packet.hop.into()..].iter().map(|&queue| topology.queue(queue).to);
     let forwarder = topology.hosts_forward.then(|| ahead.find(|&node| topology.is_host(node))).flatten();
     forwarder.unwrap_or_else(|| topology.destination(&packet.route))

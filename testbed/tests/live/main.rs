@@ -8,6 +8,7 @@ mod control_lead;
 mod crashes;
 mod experiments;
 mod figures;
+mod forwarding;
 mod head_start;
 mod lab;
 mod leftovers;
