@@ -120,7 +120,7 @@ fn control_messages() -> Vec<Vec<u8>> {
             is_busy: true,
         }),
         encoded(ToClient::Refused("no".into())),
-        encoded(FromMeter::Offer { epoch: 1, flows, until: Time::NEVER }),
+        encoded(FromMeter::Offer { epoch: 1, flows, until: Time::NEVER, next_known: Time::NEVER }),
         encoded(Report { finished: vec![(flow.id, Time::TICK)], ..Report::default() }),
     ]
 }

@@ -49,7 +49,8 @@ struct Meter<'a> {
     workers: Vec<WorkerLink>,
     worker_of_host: Vec<usize>,
     schedule: Schedule,
-    offered_until: Time,
+    /// The two times of the last offer.
+    offered: (Time, Time),
     /// The arrival times of offered flows that lie ahead of the workers' time.
     ahead: VecDeque<Time>,
     overrun: Nanos,
@@ -134,7 +135,7 @@ pub fn measure(
         workers,
         worker_of_host,
         schedule: Schedule::new(experiment),
-        offered_until: Time::ZERO,
+        offered: (Time::ZERO, Time::ZERO),
         ahead: VecDeque::new(),
         overrun: 0,
         zero: None,
@@ -204,12 +205,15 @@ impl Meter<'_> {
             parts[self.worker_of_host[self.experiment.network.topology.source(&flow.route).index()]]
                 .push(flow);
         }
-        let until = self.schedule.next_arrival().min(self.schedule.certain_until());
-        if std::mem::replace(&mut self.offered_until, until) == until && parts.iter().all(Vec::is_empty) {
+        let next_known = self.schedule.next_arrival();
+        let until = next_known.min(self.schedule.certain_until());
+        if std::mem::replace(&mut self.offered, (until, next_known)) == self.offered
+            && parts.iter().all(Vec::is_empty)
+        {
             return;
         }
         for (worker, flows) in self.workers.iter_mut().zip(parts).filter(|(worker, _)| worker.has_hosts) {
-            let offer = FromMeter::Offer { epoch: self.epoch, flows, until };
+            let offer = FromMeter::Offer { epoch: self.epoch, flows, until, next_known };
             if let Some(channel) = &mut worker.channel {
                 channel.send(&offer);
             }

@@ -196,8 +196,9 @@ pub struct WorkerStatus {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum FromMeter {
-    /// Flows for the worker's hosts, in order. Later offers arrive at `until` or after.
-    Offer { epoch: Epoch, flows: Vec<Flow>, until: Time },
+    /// Flows for the worker's hosts, in order. Later offers arrive at `until` or after, and before `next_known`
+    /// only if a finish from `until` on starts them.
+    Offer { epoch: Epoch, flows: Vec<Flow>, until: Time, next_known: Time },
     /// Asks for a report marked as final.
     Finish,
 }

@@ -12,13 +12,21 @@ pub struct Arrivals {
     /// Flows that have yet to arrive, in order.
     offers: VecDeque<Flow>,
     offered_until: Time,
+    /// The first arrival that the meter knows of and has not offered.
+    next_known: Time,
     promise: Time,
 }
 
 impl Arrivals {
     pub fn new(has_hosts: bool, is_measured: bool) -> Arrivals {
         let offered_until = if is_measured && has_hosts { Time::ZERO } else { Time::NEVER };
-        Arrivals { has_hosts, offers: VecDeque::new(), offered_until, promise: Time::ZERO }
+        Arrivals {
+            has_hosts,
+            offers: VecDeque::new(),
+            offered_until,
+            next_known: offered_until,
+            promise: Time::ZERO,
+        }
     }
 
     pub fn has_hosts(&self) -> bool {
@@ -44,14 +52,23 @@ impl Arrivals {
         self.offers.front().map_or(self.offered_until, |flow| flow.arrival)
     }
 
+    /// The next arrival that no finish from `played` on causes. Such a finish is an event of some engine, so time may
+    /// skip to the earlier of the two.
+    pub fn next_unprompted_arrival(&self, played: Time) -> Time {
+        let knows_all_finishes = self.offered_until >= played;
+        if self.offers.is_empty() && knows_all_finishes { self.next_known } else { self.next_arrival() }
+    }
+
     /// Later offers arrive at `until` or after. Returns false, and takes nothing, if the times are out of order.
     #[must_use]
-    pub fn handle_offer(&mut self, flows: Vec<Flow>, until: Time) -> bool {
+    pub fn handle_offer(&mut self, flows: Vec<Flow>, until: Time, next_known: Time) -> bool {
         let times = flows.iter().map(|flow| flow.arrival);
-        let is_in_order = [self.offered_until].into_iter().chain(times).chain([until]).is_sorted();
+        let is_in_order =
+            [self.offered_until].into_iter().chain(times).chain([until, next_known]).is_sorted();
         if is_in_order {
             self.offers.extend(flows);
             self.offered_until = until;
+            self.next_known = next_known;
         }
         is_in_order
     }
@@ -60,6 +77,7 @@ impl Arrivals {
     pub fn cancel_offers(&mut self) {
         self.offers.clear();
         self.offered_until = Time::NEVER;
+        self.next_known = Time::NEVER;
     }
 
     /// Moves the promise towards `until`, and returns the flows that it passes. `None` if it cannot move.

@@ -61,14 +61,15 @@ impl Lockstep {
         if nodes.messages.has_unreported() {
             return self.played;
         }
-        let decision = (nodes.arrivals.next_arrival() + arbiter.lead).min(arbiter.progress.next_deadline);
+        let reaction = if nodes.releases_at_arrival { Time::ZERO } else { arbiter.lead };
+        let start = nodes.arrivals.next_unprompted_arrival(self.played) + reaction;
         let entry = self.entries.first().copied().unwrap_or(Time::NEVER);
         nodes
             .datapath
             .engine()
             .next_event()
-            .min(nodes.next_unreported_start())
-            .min(decision)
+            .min(start)
+            .min(arbiter.progress.next_deadline)
             .min(entry)
             .max(self.played)
     }

@@ -42,8 +42,8 @@ impl Reporter {
         while let Some(message) = self.channel.poll()? {
             match message {
                 FromMeter::Offer { epoch, .. } if epoch != current => {}
-                FromMeter::Offer { flows, until, .. } => {
-                    if !flows.iter().all(&is_ours) || !nodes.arrivals.handle_offer(flows, until) {
+                FromMeter::Offer { flows, until, next_known, .. } => {
+                    if !flows.iter().all(&is_ours) || !nodes.arrivals.handle_offer(flows, until, next_known) {
                         return Err(io::Error::new(
                             io::ErrorKind::InvalidData,
                             "an offer is out of place or of order",

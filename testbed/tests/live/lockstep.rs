@@ -181,3 +181,20 @@ fn hosts_that_forward_equal_sim() {
             .contains("between two hosts")
     );
 }
+
+#[test]
+fn idle_time_is_skipped_while_flows_wait_for_others() {
+    let lab = Lab::new();
+    let job = "--timing bytes --rate 100Gbps --topology leaf-spine:1,1,4 --pattern ring-allreduce --sizes fixed:1401";
+    // Each timeout is some billion windows long.
+    let timeouts = "scheme = 'dctcp'\nrto = 100000000\nevent = ['0us loss all 10%']\n";
+    lab.write("timeouts.toml", timeouts);
+    for workers in ["1", "2"] {
+        lab.assert_lockstep_equals_sim(&format!("timeouts.toml {job} --timeout 60s"), workers);
+        assert!(lab.summary("live")["packets"]["dropped"].as_u64() > Some(0));
+    }
+    for scheme in ["shah-xie", "fastpass", "head-start"] {
+        let options = format!("{job} --scheme {scheme} --control-lead 100000000 --timeout 60s");
+        lab.assert_lockstep_equals_sim(&options, "2");
+    }
+}
