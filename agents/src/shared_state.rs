@@ -26,6 +26,8 @@ const OPEN_CONNECTIONS: usize = 7;
 
 const DRAINED_AT: usize = 0;
 const CLOCK_LIMIT: usize = 1;
+const MESSAGE_PACKETS: usize = 2;
+const PAUSED_PORTS: usize = 3;
 
 const SLEEP: usize = LINE;
 const ROUND: usize = SLEEP + 1;
@@ -129,6 +131,20 @@ impl SharedState {
 
     pub fn set_drained_at(&self, worker: usize, time: Nanos) {
         self.of_worker(worker, DRAINED_AT).store(time, Release);
+    }
+
+    pub fn set_flow_of_messages(&self, worker: usize, new_packets: u64, paused_ports: u64) {
+        self.of_worker(worker, MESSAGE_PACKETS).store(new_packets, Relaxed);
+        self.of_worker(worker, PAUSED_PORTS).store(paused_ports, Relaxed);
+    }
+
+    /// The packets of users' messages that have reached their hosts in this epoch, without repeats.
+    pub fn message_packets(&self, workers: usize) -> u64 {
+        (0..workers).map(|worker| self.of_worker(worker, MESSAGE_PACKETS).load(Relaxed)).sum()
+    }
+
+    pub fn has_paused_ports(&self, workers: usize) -> bool {
+        (0..workers).any(|worker| self.of_worker(worker, PAUSED_PORTS).load(Relaxed) > 0)
     }
 
     /// While no worker's time runs.

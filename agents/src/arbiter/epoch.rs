@@ -2,7 +2,7 @@
 
 use super::carried::CarriedFlows;
 use super::workers::WorkerTable;
-use crate::clock::{self, MILLISECOND, Nanos};
+use crate::clock::{self, MILLISECOND, Nanos, Watchdog};
 use crate::control::messages::{EpochPlan, ToWorker};
 use crate::setup::{Clock, Setup};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -27,6 +27,8 @@ pub struct EpochState {
     pub unheld: Option<usize>,
     /// Users' messages that have been reported and have not ended.
     pub messages: FxHashSet<FlowId>,
+    /// Watches them once the next epoch is due.
+    pub stall: Watchdog,
     pub failed: FxHashSet<FlowId>,
     /// The real time by which stretches of computing have outlasted the control lead.
     pub overrun: Nanos,
@@ -64,6 +66,7 @@ impl EpochState {
             unheld: None,
             early_ends: FxHashMap::default(),
             messages: FxHashSet::default(),
+            stall: Watchdog::default(),
             failed: FxHashSet::default(),
             overrun: 0,
             has_news: false,

@@ -4,7 +4,7 @@ use super::carried::CarriedFlows;
 use super::connection::{Connection, ConnectionId, Event};
 use super::epoch::EpochState;
 use super::workers::WorkerTable;
-use crate::clock::{self, MILLISECOND};
+use crate::clock::{self, MILLISECOND, Nanos};
 use crate::control::messages::{Epoch, EpochPlan, LaunchStatus, Request, ToArbiter, ToClient, ToWorker};
 use crate::setup::{Clock, Setup, cores};
 use crate::shared_state::SharedState;
@@ -279,6 +279,31 @@ impl Launch {
         }
     }
 
+    /// A transport tries for ever behind a link event or a deadlock, and only the next epoch clears those away.
+    fn abandon_stuck_messages(&mut self, now: Nanos) {
+        let Some(state) = self.epoch.as_mut().filter(|state| state.unheld == Some(0)) else { return };
+        let workers = self.workers.members().count();
+        let cause = if !state.plan.run.events.is_empty() {
+            "the link events of a measurement"
+        } else if self.shared.has_paused_ports(workers) {
+            "paused links"
+        } else {
+            return;
+        };
+        if state.stall.is_silent(self.shared.message_packets(workers), now) {
+            let epoch = state.plan.epoch;
+            for flow in state.messages.clone() {
+                self.abandon(
+                    epoch,
+                    flow,
+                    Status::LinkDown,
+                    format!("{cause} stopped the message; send it again"),
+                );
+            }
+            self.begin_epoch_if_due();
+        }
+    }
+
     pub fn has_work(&self) -> bool {
         self.epoch.as_ref().is_some_and(EpochState::has_work)
     }
@@ -320,6 +345,7 @@ impl Launch {
         let now = clock::now();
         self.shared.set_arbiter_heartbeat(now);
         self.send_forecasts();
+        self.abandon_stuck_messages(now);
         match self.workers.find_silent(&self.shared, now) {
             Some(worker) => fail!("{} has stopped responding", self.workers.name(worker)),
             None => Ok(()),

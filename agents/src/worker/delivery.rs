@@ -6,7 +6,7 @@ use crate::wire::payload;
 use rustc_hash::FxHashMap;
 use slotnet::engine::Engine;
 use slotnet::flow::FlowId;
-use slotnet::machine::Packet;
+use slotnet::machine::{Packet, SeqSet};
 use slotnet::network::Network;
 use slotnet::topology::NodeId;
 use std::sync::Arc;
@@ -14,10 +14,12 @@ use std::sync::Arc;
 pub struct Delivery {
     pub engine: Box<dyn Engine>,
     pub corrupt: Vec<FlowId>,
+    /// Without repeats.
+    pub message_packets: u64,
     network: Arc<Network>,
     largest_message: u64,
-    /// Messages that are arriving, each with its destination.
-    messages: FxHashMap<FlowId, (NodeId, ReceivedMessage)>,
+    /// Messages that are arriving, each with its destination and the packets that have come.
+    messages: FxHashMap<FlowId, (NodeId, ReceivedMessage, SeqSet)>,
     /// Every worker hears of every message that ends, so these ids have gaps only for those in flight.
     closed: IdRanges,
 }
@@ -27,6 +29,7 @@ impl Delivery {
         Delivery {
             engine,
             corrupt: Vec::new(),
+            message_packets: 0,
             network,
             largest_message,
             messages: FxHashMap::default(),
@@ -50,14 +53,15 @@ impl Delivery {
         if length > self.largest_message || self.closed.contains(packet.flow) {
             return;
         }
-        let (_, message) = self.messages.entry(packet.flow).or_insert_with(|| {
+        let (_, message, packets) = self.messages.entry(packet.flow).or_insert_with(|| {
             let message = ReceivedMessage {
                 id: packet.flow,
                 source: topology.source(&packet.route),
                 bytes: vec![0; length as usize],
             };
-            (topology.destination(&packet.route), message)
+            (topology.destination(&packet.route), message, SeqSet::default())
         });
+        self.message_packets += u64::from(packets.insert(packet.seq));
         let start = (u64::from(packet.seq) * full) as usize;
         match message.bytes.get_mut(start..start + bytes.len()) {
             Some(place) => place.copy_from_slice(bytes),
@@ -70,6 +74,6 @@ impl Delivery {
         if flow.is_message() {
             self.closed.insert(flow);
         }
-        self.messages.remove(&flow)
+        self.messages.remove(&flow).map(|(destination, message, _)| (destination, message))
     }
 }

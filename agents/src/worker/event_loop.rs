@@ -197,6 +197,12 @@ impl Worker {
         if self.arbiter_watchdog.is_silent(shared.arbiter_heartbeat(), now) {
             fail!("the arbiter has stopped responding");
         }
+        let Nodes { datapath, report, .. } = &self.nodes;
+        shared.set_flow_of_messages(
+            self.peers.me,
+            datapath.delivery.message_packets,
+            report.counters.paused_ports,
+        );
         let frame_bytes = self.nodes.io.pool.cost();
         let before = std::mem::replace(&mut self.frame_bytes, frame_bytes);
         if before != frame_bytes && shared.move_frame_bytes(before, frame_bytes) > self.setup.buffer_limit {

@@ -27,6 +27,7 @@ mod rivals;
 mod rootless;
 mod slurm;
 mod strays;
+mod stuck_messages;
 mod sweeps;
 mod tap;
 mod three_steps;
