@@ -42,8 +42,8 @@ pub struct Setup {
     pub workers: usize,
     /// The most memory for frames, in all workers together.
     pub buffer_limit: u64,
-    /// Ports may send trains. Seeded faults need single frames.
-    pub may_send_trains: bool,
+    /// Ports may send trains. Seeded faults need single frames. The arbiter clears it if the kernel fails a trial.
+    pub has_trains: bool,
     /// The TCP ports whose connections travel as flows.
     pub carried_ports: Vec<u16>,
     pub(crate) faults: FaultPlan,
@@ -97,9 +97,7 @@ impl Setup {
             clock: live.clock,
             workers,
             buffer_limit,
-            may_send_trains: live.clock == Clock::Lockstep
-                && live.trains == Trains::Auto
-                && faults.is_empty(),
+            has_trains: live.clock == Clock::Lockstep && live.trains == Trains::Auto && faults.is_empty(),
             carried_ports: live.carry.unwrap_or_default().0,
             faults,
             ip_buffer: live.ip_buffer,

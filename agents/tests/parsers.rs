@@ -112,7 +112,7 @@ fn control_messages() -> Vec<Vec<u8>> {
     vec![
         encoded(ToArbiter::Arrivals { epoch: 1, flows: flows.clone(), promise: Time::NEVER }),
         encoded(ToArbiter::Begin(Request { run: EXPERIMENT.run_config(), ..Request::default() })),
-        encoded(ToWorker::Welcome { index: 1, settings: EXPERIMENT.settings.clone() }),
+        encoded(ToWorker::Welcome { index: 1, settings: EXPERIMENT.settings.clone(), has_trains: true }),
         encoded(ToWorker::Directives {
             directives,
             horizon: Time::TICK,

@@ -98,7 +98,8 @@ pub fn measure(
     stop: &StopCondition,
 ) -> Result<Summary> {
     let topology = &experiment.network.topology;
-    let setup = Setup::resolve(launch.settings.clone())?;
+    let mut setup = Setup::resolve(launch.settings.clone())?;
+    setup.has_trains = launch.has_trains;
     setup.check_flow_fits(experiment.workload.demand.largest_flow)?;
     slotnet_agents::sys::set_batch_policy(setup.clock == Clock::Wall);
     let mut arbiter = Channel::connect(&folder.arbiter_socket()).or_fail("cannot reach the arbiter")?;
@@ -151,7 +152,7 @@ pub fn measure(
     totals.resolved = vec![
         ("workers", launch.workers.len().to_string()),
         ("buffer-limit", format!("{}B", setup.buffer_limit)),
-        ("trains", if setup.may_send_trains { "on" } else { "off" }.into()),
+        ("trains", if setup.has_trains { "on" } else { "off" }.into()),
     ];
     totals.resolved.extend(totals.dilation.map(|factor| ("dilation", factor.to_string())));
     totals.error =

@@ -1,4 +1,4 @@
-//! Measures what one frame over one veth costs on this machine.
+//! Measures what one frame over one veth costs on this machine, and tries whether a train crosses one.
 
 use crate::fabric::build::build;
 use nix::sched::{CloneFlags, setns};
@@ -9,12 +9,25 @@ use slotnet::topology::{NodeId, QueueId, Topology};
 use slotnet_agents::address::{SWITCH_MAC, ifindex};
 use slotnet_agents::clock;
 use slotnet_agents::sys::{PacketRing, Sender};
+use slotnet_agents::worker::try_train;
 use std::os::fd::{AsFd, OwnedFd};
 
 const BATCHES: usize = 40;
 const FRAMES_PER_BATCH: usize = 50;
 /// The probe spends its time in the kernel, so it does not feel how much slower a debug build's workers are.
 const BUILD_FACTOR: f64 = if cfg!(debug_assertions) { 1.75 } else { 1.0 };
+
+/// It needs the right to make namespaces.
+pub fn carries_trains() -> Result<bool> {
+    let pair = Topology::new(vec!["host".into(), "switch".into()], 1, &[(NodeId(0), NodeId(1))]);
+    let namespaces = build(&pair)?;
+    let trial = || try_train(&pair, &namespaces, pair.ports(NodeId(1))[0]);
+    let outcome = std::thread::scope(|scope| scope.spawn(trial).join().expect("the trial does not panic"));
+    if let Err(error) = &outcome {
+        tracing::info!("this kernel did not carry a train ({error}), so ports send single frames");
+    }
+    Ok(outcome.is_ok())
+}
 
 /// Nanoseconds for each frame sent and received, in the median batch. It needs the right to make namespaces.
 pub fn hop_cost_ns() -> Result<f64> {

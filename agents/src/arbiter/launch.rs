@@ -142,7 +142,11 @@ impl Launch {
                 connection.send(&match self.workers.join(connection.clone(), nodes) {
                     Ok(index) => {
                         info!("{} has joined", self.workers.name(index));
-                        ToWorker::Welcome { index, settings: self.setup.settings.clone() }
+                        ToWorker::Welcome {
+                            index,
+                            settings: self.setup.settings.clone(),
+                            has_trains: self.setup.has_trains,
+                        }
                     }
                     Err(reason) => ToWorker::Stop(reason),
                 })
@@ -192,6 +196,7 @@ impl Launch {
             is_ready: self.has_been_ready,
             is_measuring: self.meter.is_some(),
             hop_cost_ns: self.hop_cost_ns,
+            has_trains: self.setup.has_trains,
             carried: self.carried.as_mut().map(|carried| Box::new(carried.status(&self.shared))),
             rejected_messages: self.shared.rejected_messages(),
         }

@@ -85,6 +85,7 @@ pub enum ToWorker {
     Welcome {
         index: usize,
         settings: Settings,
+        has_trains: bool,
     },
     Reset(EpochPlan),
     Start {
@@ -168,6 +169,7 @@ pub struct LaunchStatus {
     pub rejected_messages: u64,
     /// What a frame over a veth costs on this machine. Known only on the wall clock.
     pub hop_cost_ns: f64,
+    pub has_trains: bool,
     /// With `--carry`.
     pub carried: Option<Box<CarriedStatus>>,
 }

@@ -19,8 +19,7 @@ pub use device::{set_checksum_offload, set_mtu};
 pub use reactor::{FineTimer, watch_readable};
 pub use ring::PacketRing;
 pub use segmentation::{
-    MOST_TRAIN_BYTES, MOST_TRAIN_DATAGRAMS, accept_trains, kernel_has_trains, offload_header,
-    open_train_socket, send_udp_train,
+    MOST_TRAIN_BYTES, MOST_TRAIN_DATAGRAMS, accept_trains, offload_header, open_train_socket, send_udp_train,
 };
 pub use shared::SharedWords;
 pub use socket::{SOCKET_BUFFER, datagram_drops, forbid_fragments};

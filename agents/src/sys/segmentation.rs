@@ -6,8 +6,6 @@ use socket2::{Domain, SockAddr, Socket, Type};
 use std::io::{self, IoSlice};
 use std::os::fd::{AsFd, AsRawFd};
 
-/// From this release on, a packet socket takes `VIRTIO_NET_HDR_GSO_UDP_L4`.
-const FIRST_KERNEL: (u32, u32) = (6, 2);
 const PACKET_VNET_HDR: i32 = 15;
 const NEEDS_CHECKSUM: u8 = 1;
 const GSO_UDP_L4: u8 = 5;
@@ -18,13 +16,6 @@ const UDP_HEADER: u16 = 8;
 /// The most payload that an IPv4 packet holds, and the most segments that Linux 6.2 cuts it into.
 pub const MOST_TRAIN_BYTES: usize = 65_507;
 pub const MOST_TRAIN_DATAGRAMS: usize = 64;
-
-pub fn kernel_has_trains() -> bool {
-    let Ok(names) = nix::sys::utsname::uname() else { return false };
-    let release = names.release().to_string_lossy();
-    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|number| number.parse().unwrap_or(0));
-    numbers.next().zip(numbers.next()).is_some_and(|version| version >= FIRST_KERNEL)
-}
 
 /// A packet socket of the current namespace that sends frames behind an [`offload_header`], and receives none.
 pub fn open_train_socket() -> io::Result<Socket> {

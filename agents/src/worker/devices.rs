@@ -60,10 +60,6 @@ fn switch_capacity(setup: &Setup) -> usize {
     SOCKET_BUFFER / setup.frame_len().max(envelope::IP_START + DEFAULT_MTU)
 }
 
-pub fn has_trains(setup: &Setup) -> bool {
-    setup.may_send_trains && sys::kernel_has_trains()
-}
-
 /// The most frames in flight on any link. A host's socket buffer holds them, at the kernel's cost for each.
 fn widest_window(setup: &Setup) -> usize {
     (SOCKET_BUFFER / (2 * setup.frame_len() + 1024)).min(MAX_WINDOW)
@@ -76,7 +72,7 @@ pub fn windows(setup: &Setup, owners: &[u32]) -> Vec<usize> {
         if setup.clock == Clock::Wall { widest_window(setup) } else { LOCKSTEP_WINDOW };
         topology.queues().len()
     ];
-    if !has_trains(setup) {
+    if !setup.has_trains {
         return windows;
     }
     for node in topology.nodes() {
@@ -103,7 +99,7 @@ fn open_host_port(setup: &Setup, interface: Option<u32>) -> io::Result<Socket> {
     }
     sys::forbid_fragments(socket.as_fd())?;
     setsockopt(&socket, sockopt::ReceiveTimestampns, &(setup.clock == Clock::Wall))?;
-    if has_trains(setup) {
+    if setup.has_trains {
         sys::accept_trains(&socket)?;
     }
     socket.bind(&SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, UDP_PORT).into())?;
@@ -126,7 +122,7 @@ fn open_node(setup: &Setup, node: NodeId, namespace: &OwnedFd) -> io::Result<Vec
     } else {
         let frames = match setup.clock {
             Clock::Wall => ports.len() * widest_window(setup) + ORDINARY_FRAMES,
-            Clock::Lockstep if has_trains(setup) => switch_capacity(setup).max(ports.len()),
+            Clock::Lockstep if setup.has_trains => switch_capacity(setup).max(ports.len()),
             Clock::Lockstep => ports.len() * LOCKSTEP_WINDOW,
         };
         let frame_len = setup.frame_len().max(envelope::IP_START + DEFAULT_MTU);
@@ -137,7 +133,7 @@ fn open_node(setup: &Setup, node: NodeId, namespace: &OwnedFd) -> io::Result<Vec
         .zip(ports)
         .map(|(endpoint, &port)| Device { node, port, endpoint, train_socket: None })
         .collect();
-    if has_trains(setup)
+    if setup.has_trains
         && let Endpoint::Ring(ring) = &devices[0].endpoint
     {
         ring.keep_long_frames()?;
@@ -149,7 +145,7 @@ fn open_node(setup: &Setup, node: NodeId, namespace: &OwnedFd) -> io::Result<Vec
         let (socket, name) = (devices[0].as_fd(), port_name(topology, port));
         unless_deleted(sys::set_mtu(socket, &name, mtu))?;
         if topology.is_host(node) {
-            unless_deleted(sys::set_checksum_offload(socket, &name, has_trains(setup)))?;
+            unless_deleted(sys::set_checksum_offload(socket, &name, setup.has_trains))?;
         }
     }
     Ok(devices)

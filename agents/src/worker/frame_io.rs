@@ -1,6 +1,6 @@
 //! What frames pass through on their way in and out. It lasts from epoch to epoch.
 
-use super::devices::{Devices, has_trains};
+use super::devices::Devices;
 use super::pool::Pool;
 use super::tap::Tap;
 use crate::control::messages::EpochPlan;
@@ -24,11 +24,8 @@ pub struct FrameIo {
 
 impl FrameIo {
     pub fn open(setup: &Setup, namespaces: &[(NodeId, OwnedFd)]) -> Result<FrameIo> {
-        if setup.may_send_trains && !has_trains(setup) {
-            tracing::info!("trains need Linux 6.2, so ports send single frames");
-        }
         Ok(FrameIo {
-            sends_trains: has_trains(setup),
+            sends_trains: setup.has_trains,
             devices: Devices::open(setup, namespaces)?,
             pool: Pool::new(setup.frame_stride(), setup.frame_cost()),
             tap: Tap::default(),
@@ -42,7 +39,7 @@ impl FrameIo {
             router.counts = RouterCounts::default();
         }
         // A capture needs single frames.
-        let sends_trains = has_trains(setup) && plan.capture.queues.is_empty();
+        let sends_trains = setup.has_trains && plan.capture.queues.is_empty();
         if std::mem::replace(&mut self.sends_trains, sends_trains) != sends_trains {
             self.devices.set_checksum_offload(&setup.network.topology, sends_trains);
         }

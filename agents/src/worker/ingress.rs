@@ -1,7 +1,7 @@
 //! From frames on sockets to each link's packets, checked, in order and once.
 
 use super::delivery::Delivery;
-use super::devices::{Endpoint, has_trains};
+use super::devices::Endpoint;
 use super::frame_io::FrameIo;
 use super::peers::Peers;
 use super::pool::{Digest, Pool};
@@ -68,14 +68,14 @@ impl Ingress {
         let network = setup.network.clone();
         let receivers = network.topology.queues().map(|_| LinkReceiver::starting_at(0)).collect();
         let scheme_header_len = setup.scheme.header_len();
-        let receiver = Receiver::new(if has_trains(setup) {
+        let receiver = Receiver::new(if setup.has_trains {
             envelope::LEN + MOST_TRAIN_BYTES
         } else {
             wire::datagram_len(network.payload(), scheme_header_len)
         });
         Ingress {
             links: Links {
-                needs_checksums: !has_trains(setup) || !plan.capture.queues.is_empty(),
+                needs_checksums: !setup.has_trains || !plan.capture.queues.is_empty(),
                 scheme_header_len,
                 network,
                 epoch: plan.epoch,

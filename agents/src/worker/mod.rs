@@ -17,10 +17,13 @@ mod peers;
 mod pool;
 mod reporter;
 mod tap;
+mod train_trial;
 mod trains;
 mod wait;
 mod waiting_clock;
 mod wall;
+
+pub use train_trial::try_train;
 
 use crate::carrier;
 use crate::control::messages::{ToArbiter, ToWorker};
@@ -54,14 +57,15 @@ pub fn serve(
     check: impl FnOnce(&Settings) -> Result<()>,
 ) -> Result<()> {
     arbiter.send(&ToArbiter::Join { nodes: namespaces.iter().map(|(node, _)| *node).collect() });
-    let (index, settings) = match arbiter.receive_within(JOIN_TIMEOUT).or_fail("the arbiter")? {
-        ToWorker::Welcome { index, settings } => (index, settings),
+    let (index, settings, has_trains) = match arbiter.receive_within(JOIN_TIMEOUT).or_fail("the arbiter")? {
+        ToWorker::Welcome { index, settings, has_trains } => (index, settings, has_trains),
         ToWorker::Stop(reason) => refuse!("{reason}"),
         _ => fail!("the arbiter did not answer as expected"),
     };
     tracing::info!(worker = index, nodes = namespaces.len(), "joined the launch");
     check(&settings)?;
-    let setup = Setup::resolve(settings)?;
+    let mut setup = Setup::resolve(settings)?;
+    setup.has_trains = has_trains;
     let (nodes, peers) = open_nodes(folder, &setup, index, &namespaces).inspect_err(|error| {
         arbiter.send(&ToArbiter::Failed(error.to_string()));
     })?;

@@ -8,8 +8,10 @@ use crate::wire::envelope;
 use pnet::util::MacAddr;
 use slotnet::machine::FrameId;
 use smallvec::SmallVec;
-use socket2::SockAddr;
+use socket2::{SockAddr, Socket};
 use std::io::{self, ErrorKind, IoSlice};
+
+type Parts<'a> = SmallVec<[IoSlice<'a>; MOST_TRAIN_DATAGRAMS + 2]>;
 
 /// How many frames make the next train, given their lengths. Only its last may be shorter.
 pub fn train_len(mut frames: impl Iterator<Item = usize>) -> usize {
@@ -31,28 +33,38 @@ pub fn send(
     pool: &Pool,
     device: &Device,
     to: &SockAddr,
-    (from_mac, to_mac): (MacAddr, MacAddr),
+    macs: (MacAddr, MacAddr),
 ) -> io::Result<usize> {
     let first = pool.frame(frames.clone().next().ok_or(ErrorKind::InvalidInput)?);
     let segment = (frames.len() > 1).then_some((first.len() - envelope::LEN) as u16);
     let datagrams = frames.map(|frame| IoSlice::new(&pool.frame(frame)[envelope::LEN..]));
-    let mut front = *first.first_chunk().ok_or(ErrorKind::InvalidInput)?;
-    let offload = sys::offload_header(envelope::UDP_START as u16, segment);
-    let mut parts: SmallVec<[IoSlice; MOST_TRAIN_DATAGRAMS + 2]> = SmallVec::new();
     match (&device.endpoint, &device.train_socket) {
-        (Endpoint::Udp(socket), _) => {
-            parts.extend(datagrams);
-            sys::send_udp_train(socket, &parts, segment, to)
-        }
+        (Endpoint::Udp(socket), _) => sys::send_udp_train(socket, &datagrams.collect::<Parts>(), segment, to),
         (Endpoint::Ring(_), Some(socket)) => {
-            envelope::extend(&mut front, datagrams.clone().map(|datagram| datagram.len()).sum());
-            envelope::forward(&mut front, from_mac, to_mac);
-            parts.extend([IoSlice::new(&offload), IoSlice::new(&front)]);
-            parts.extend(datagrams);
-            socket.send_to_vectored(&parts, to)
+            let front = *first.first_chunk().ok_or(ErrorKind::InvalidInput)?;
+            send_from_switch(socket, front, datagrams, segment, to, macs)
         }
         (Endpoint::Ring(_), None) => Err(ErrorKind::Unsupported.into()),
     }
+}
+
+/// `front` is the envelope of any of the datagrams.
+pub fn send_from_switch<'a>(
+    socket: &Socket,
+    mut front: [u8; envelope::LEN],
+    datagrams: impl Iterator<Item = IoSlice<'a>> + Clone,
+    segment: Option<u16>,
+    to: &SockAddr,
+    (from_mac, to_mac): (MacAddr, MacAddr),
+) -> io::Result<usize> {
+    envelope::extend(&mut front, datagrams.clone().map(|datagram| datagram.len()).sum());
+    envelope::forward(&mut front, from_mac, to_mac);
+    let offload = sys::offload_header(envelope::UDP_START as u16, segment);
+    let mut parts = Parts::from_slice(&[IoSlice::new(&offload), IoSlice::new(&front)]);
+    for datagram in datagrams {
+        parts.push(datagram);
+    }
+    socket.send_to_vectored(&parts, to)
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ fn run_arbiter(mut fabric: Fabric, options: Settings, is_managed: bool) -> Resul
     let of_keeper = &fabric.description.settings;
     let mut settings = if is_managed { of_keeper.clone() } else { of_keeper.only(&[Group::Topology]) };
     settings.overlay(options);
-    let setup = Setup::resolve(settings)?;
+    let mut setup = Setup::resolve(settings)?;
     let folder = fabric.folder.clone();
     if launch::status(&folder)?.is_some() {
         fail!("fabric `{}` already has an arbiter; see `slotnet status`", folder.name);
@@ -40,6 +40,7 @@ fn run_arbiter(mut fabric: Fabric, options: Settings, is_managed: bool) -> Resul
     fabric.enter(Role::Arbiter, &[])?;
     fabric.end_with_keeper();
     let hop_cost_ns = if setup.needs_hop_cost() { probe::hop_cost_ns()? } else { 0.0 };
+    setup.has_trains = setup.has_trains && probe::carries_trains()?;
     arbiter::serve(&folder, setup, hop_cost_ns)
 }
 

@@ -7,10 +7,14 @@ use std::process::Output;
 
 /// A library to preload. `faked_clock.c` has the definitions.
 fn faked_clock(lab: &Lab, definition: &str) -> PathBuf {
-    lab.write("clock.c", include_str!("faked_clock.c"));
-    let options = ["-shared", "-fPIC", "-o", "clock.so", "clock.c", "-ldl", "-D", definition];
+    library(lab, include_str!("faked_clock.c"), definition)
+}
+
+fn library(lab: &Lab, source: &str, definition: &str) -> PathBuf {
+    lab.write("fake.c", source);
+    let options = ["-shared", "-fPIC", "-o", "fake.so", "fake.c", "-ldl", "-D", definition];
     expect(0, lab.program("cc").args(options).output().unwrap());
-    lab.path("clock.so")
+    lab.path("fake.so")
 }
 
 fn with_file_limit(lab: &Lab, limit: u64, arguments: &str) -> Output {
@@ -44,6 +48,20 @@ fn a_forward_step_of_the_calendar_clock_makes_no_flow_early() {
     assert_eq!(flows.len(), 50);
     for flow in flows {
         assert!(number(&flow, "finish_slots") >= number(&flow, "model_finish_slots"), "{flow:?}");
+    }
+}
+
+#[test]
+fn a_kernel_that_refuses_or_loses_trains_gets_single_frames() {
+    let lab = Lab::new();
+    let options = "--flows 30 --sizes exp:60kB";
+    lab.ok(&format!("sim {options} --out model"));
+    for definition in ["REFUSE", "LOSE"] {
+        let library = library(&lab, include_str!("faked_trains.c"), definition);
+        let mut run = lab.command(&format!("run {options} -v --clock lockstep --force --out live"));
+        let log = complaint(0, run.env("LD_PRELOAD", library).output().unwrap());
+        assert!(log.contains("ports send single frames"), "{log}");
+        assert!(lab.read("live/flows.csv") == lab.read("model/flows.csv"), "{definition}");
     }
 }
 

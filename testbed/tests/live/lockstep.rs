@@ -137,7 +137,7 @@ fn trains_carry_many_datagrams_and_change_no_result() {
     let options = "--flows 100 --sizes exp:60kB";
     for workers in ["1", "2"] {
         lab.assert_lockstep_equals_sim(options, workers);
-        assert!(datagrams_in_a_buffer() > 4.0, "trains need Linux 6.2");
+        assert!(datagrams_in_a_buffer() > 4.0, "this kernel carries no trains");
     }
     lab.assert_lockstep_equals_sim(&format!("{options} --payload 9000 --topology fat-tree:6"), "2");
     lab.ok(&format!("sim {options} --force --out model"));
@@ -145,11 +145,10 @@ fn trains_carry_many_datagrams_and_change_no_result() {
         let script =
             format!("{wrapper} \"$SLOTNET\" run {options} {flags} -v --clock lockstep --force --out live");
         let log = complaint(0, lab.program("sh").args(["-c", &script]).output().unwrap());
-        assert_eq!(log.contains("ports send single frames"), flags.is_empty(), "{log}");
-        assert!(
-            lab.read("live/flows.csv") == lab.read("model/flows.csv") && datagrams_in_a_buffer() <= 1.0,
-            "{script}"
-        );
+        assert!(!log.contains("ports send single frames"), "{log}");
+        assert!(lab.read("live/flows.csv") == lab.read("model/flows.csv"), "{script}");
+        // The version that the kernel gives plays no part.
+        assert_eq!(datagrams_in_a_buffer() > 1.0, flags.is_empty(), "{script}");
     }
 }
 
