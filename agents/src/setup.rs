@@ -9,7 +9,8 @@ use slotnet::error::Result;
 use slotnet::flow::ByteCount;
 use slotnet::network::Network;
 use slotnet::schemes::Instance;
-use slotnet::topology::Topology;
+use slotnet::seed::{self, Purpose};
+use slotnet::topology::{NodeId, Topology};
 use slotnet::{refuse, units};
 use std::sync::{Arc, LazyLock};
 
@@ -168,6 +169,23 @@ impl Setup {
         needed / (self.network.seconds(shortest) * 1e9)
     }
 
+    /// The same for one busy path alone: in each slot, a packet and its answer cross each link of a longest route.
+    /// A program sees the mean rate, so this leaves no room for bursts.
+    fn path_strain(&self, hop_cost_ns: f64, workers: usize) -> f64 {
+        let Network { topology, routing, .. } = &*self.network;
+        let mut random = seed::stream(0, Purpose::Path, 0);
+        let mut farthest_from = |source: NodeId| {
+            let others = topology.hosts().filter(|&host| host != source);
+            let routes =
+                others.filter_map(|host| Some((routing.route(source, host, &mut random)?.len(), host)));
+            routes.max().unwrap_or((0, source))
+        };
+        let (_, far) = farthest_from(NodeId(0));
+        let (links, _) = farthest_from(far);
+        let needed = 2.0 * links as f64 * hop_cost_ns + Setup::wakes_ns(workers);
+        needed / (self.network.seconds(self.network.shortest_slot()) * 1e9)
+    }
+
     /// Why the workload cannot run, if it needs slowed time and the scheme has none.
     pub fn objection(&self, hop_cost_ns: f64, packets_per_slot: f64, workers: usize) -> Option<String> {
         let strain = self.strain(hop_cost_ns, packets_per_slot, workers);
@@ -187,7 +205,7 @@ impl Setup {
 
     /// What programs on the fabric get instead of the links' rate, if the machine cannot carry that in real time.
     pub fn shortfall(&self, hop_cost_ns: f64, workers: usize) -> Option<String> {
-        let strain = self.strain(hop_cost_ns, 0.0, workers);
+        let strain = self.path_strain(hop_cost_ns, workers);
         let dilation = self.pace(hop_cost_ns, None, workers).dilation;
         if self.clock == Clock::Lockstep || strain <= self.dilation.unwrap_or(1.0) {
             return None;
@@ -208,13 +226,14 @@ impl Setup {
 
     /// `workload` is the mean packets in a slot, if one is measured.
     pub fn pace(&self, hop_cost_ns: f64, workload: Option<f64>, workers: usize) -> Pace {
-        let packets_per_slot = workload.unwrap_or(0.0);
         if self.clock == Clock::Lockstep {
             return Pace { dilation: 1.0, lead_slots: self.lead_slots.unwrap_or(0), may_wait: false };
         }
-        let dilation = self
-            .dilation
-            .unwrap_or_else(|| round_up(self.strain(hop_cost_ns, packets_per_slot, workers).max(1.0)));
+        let dilation = self.dilation.unwrap_or_else(|| match workload {
+            // Programs keep real time, so between measurements it is slowed only if it must be.
+            None if self.path_strain(hop_cost_ns, workers) <= 1.0 => 1.0,
+            _ => round_up(self.strain(hop_cost_ns, workload.unwrap_or(0.0), workers).max(1.0)),
+        });
         let lead =
             (CONTROL_ROUND_TRIP + 3.0 * Setup::wakes_ns(workers)) / (self.network.slot_s() * 1e9 * dilation);
         let may_wait = self.dilation.is_none() && workload.is_some();
@@ -236,6 +255,21 @@ mod tests {
         let mut settings = Settings::default();
         settings.set("rate", rate).unwrap();
         Setup::resolve(settings).unwrap().pace(1000.0, Some(42.0), 1)
+    }
+
+    #[test]
+    fn a_launch_warns_and_slows_time_only_past_what_one_busy_path_needs() {
+        // Twelve hops of 3.3 us fit the 56 us of a slot at 200 Mb/s, and not the 28 us at 400.
+        for (rate, holds) in [("200Mbps", true), ("400Mbps", false)] {
+            for dilation in ["auto", "1"] {
+                let mut settings = Settings::default();
+                settings.set("rate", rate).unwrap();
+                settings.set("dilation", dilation).unwrap();
+                let setup = Setup::resolve(settings).unwrap();
+                assert_eq!(setup.shortfall(3300.0, 1).is_none(), holds, "{rate} {dilation}");
+                assert_eq!(setup.pace(3300.0, None, 1).dilation == 1.0, holds || dilation == "1");
+            }
+        }
     }
 
     #[test]
