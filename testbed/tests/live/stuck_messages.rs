@@ -18,11 +18,11 @@ fn a_message_behind_a_link_event_fails_and_the_fabric_goes_on() {
         let log = std::fs::File::create(lab.path("log")).unwrap();
         let mut measure = measure.arg(format!("0ms {event}")).stderr(log).spawn().unwrap();
         wait_until("the measurement runs", || lab.read("log").contains("measuring"));
-        let send = lab.spawn("send h0 h3 sent");
         let sent_by_h0 = || {
             lab.ok("exec h0 -- cat /sys/class/net/to-l0/statistics/tx_bytes").trim().parse::<u64>().unwrap()
         };
         let before = sent_by_h0();
+        let send = lab.spawn("send h0 h3 sent");
         wait_until("the message is on its way", || sent_by_h0() > before + 1000);
         kill(Pid::from_raw(measure.id() as i32), Signal::SIGINT).unwrap();
         measure.wait().unwrap();
