@@ -4,6 +4,7 @@ mod baselines;
 mod capture;
 mod carry;
 mod clock;
+mod combinations;
 mod control_lead;
 mod crashes;
 mod experiments;

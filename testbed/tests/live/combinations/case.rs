@@ -1,0 +1,149 @@
+//! One combination. A new general option is a row in one of the tables.
+
+use super::Random;
+use super::networks::Network;
+use super::schemes::{Chosen, Scheme};
+use rand::Rng;
+use rand::seq::IndexedRandom;
+
+/// The chance of each option, and its values. An empty value gives the bare flag.
+type Table = &'static [(f64, &'static str, &'static [&'static str])];
+
+/// These change how packets travel, so the lone flow and the rivals take them too.
+const PACKET_OPTIONS: Table =
+    &[(0.4, "timing", &["bytes"]), (0.3, "payload", &["256", "1000", "9000"]), (0.4, "routes", &["up-down"])];
+const RUN_OPTIONS: Table = &[
+    (0.05, "header", &["1B", "48B", "200B"]),
+    (0.1, "control-lead", &["1", "9"]),
+    (0.2, "warm-up", &["10%", "50%", "4us"]),
+    (0.3, "series", &["10us", "200us"]),
+    (0.2, "hops", &[""]),
+    (0.1, "export", &["hpcc"]),
+];
+const SIZES: Table =
+    &[(1.0, "sizes", &["fixed:1401", "fixed:25kB", "exp:8kB", "pareto:1.3,1kB,80kB", "mix:1B@0.7,40kB@0.3"])];
+const OPEN_WORKLOAD: Table = &[
+    (0.5, "pattern", &["permutation", "incast:3", "burst:3"]),
+    (1.0, "load", &["0.05", "0.3", "0.6", "0.85"]),
+    (1.0, "flows", &["1", "10", "50", "120"]),
+    (0.4, "arrivals", &["periodic", "lognormal:1.5"]),
+];
+const COLLECTIVE: Table = &[(1.0, "pattern", &["all-to-all:4", "ring-allreduce:4"])];
+const REROUTING: Table = &[(0.5, "reroute-after", &["0us", "10us"])];
+const LOCKSTEP_OPTIONS: Table =
+    &[(1.0, "workers", &["1", "1", "2"]), (0.25, "fault", &["all:loss=2%,duplicate=1%,reorder=1%"])];
+
+const LOCKSTEP_CHANCE: f64 = 0.25;
+
+#[derive(Clone)]
+pub struct Case {
+    pub scheme: Chosen,
+    pub network: Network,
+    pub seed: u64,
+    pub packet_options: Vec<String>,
+    /// The workload's among them.
+    pub run_options: Vec<String>,
+    /// The text of `trace.csv`, if the options name it.
+    pub trace: String,
+    pub events: Vec<String>,
+    /// If it is to run in lockstep too.
+    pub lockstep_options: Option<Vec<String>>,
+    pub lone_hosts: [usize; 2],
+}
+
+fn flags(table: Table, random: &mut Random) -> Vec<String> {
+    let draw = |&(chance, name, values): &(f64, &str, &[&str])| {
+        let value = values.choose(random).filter(|_| random.random_bool(chance))?;
+        Some(if value.is_empty() { format!("--{name}") } else { format!("--{name}={value}") })
+    };
+    table.iter().filter_map(draw).collect()
+}
+
+fn trace(network: &Network, random: &mut Random) -> String {
+    let wait_chance = *[0.0, 0.4].choose(random).unwrap();
+    let mut text = "id,src,dst,bytes,start_us,after\n".to_string();
+    for id in 0..random.random_range(1..=24) {
+        let [source, destination] = network.two_hosts(random);
+        let bytes = *[1, 1400, 1401, 14_000, random.random_range(1..100_000)].choose(random).unwrap();
+        let start = *[0.0, 0.0, f64::from(random.random_range(0..8000)) / 100.0].choose(random).unwrap();
+        let waits = id > 0 && random.random_bool(wait_chance);
+        let after = if waits { random.random_range(0..id).to_string() } else { String::new() };
+        text += &format!("{id},h{source},h{destination},{bytes},{start},{after}\n");
+    }
+    text
+}
+
+/// Of the kinds that the scheme says that it takes.
+fn events(scheme: &Chosen, network: &Network, random: &mut Random) -> Vec<String> {
+    let link = network.links.choose(random).unwrap().replace('-', ["-", "-", ">"].choose(random).unwrap());
+    let at = *[0, 2, 15, 60].choose(random).unwrap();
+    let back = at + *[1, 40, 3000].choose(random).unwrap();
+    let (adapts, repairs) = (scheme.needs.adapts_to_links, scheme.needs.repairs_loss);
+    let kinds = [
+        (adapts && repairs, vec![format!("{at}us down {link}")]),
+        (adapts && repairs, vec![format!("{at}us down {link}"), format!("{back}us up {link}")]),
+        (adapts, vec![format!("{at}us rate {link} {}", ["500Mbps", "3.7Gbps"].choose(random).unwrap())]),
+        (repairs, vec![format!("{at}us loss {link} 10%")]),
+        (repairs, vec![format!("{at}us loss all {}", ["1%", "5%"].choose(random).unwrap())]),
+        (repairs, vec![format!("{at}us loss {link} 99%"), format!("{back}us loss {link} 0%")]),
+    ];
+    let taken: Vec<_> = kinds.into_iter().filter_map(|(is_taken, texts)| is_taken.then_some(texts)).collect();
+    taken.choose(random).cloned().unwrap_or_default()
+}
+
+impl Case {
+    pub fn draw(schemes: &[Scheme], random: &mut Random) -> Case {
+        // Those that take events have more to combine.
+        let weight = |scheme: &Scheme| 1 + u32::from(scheme.plain().needs.repairs_loss);
+        let weighted: Vec<_> =
+            schemes.iter().flat_map(|scheme| (0..weight(scheme)).map(move |_| scheme)).collect();
+        let (scheme, network) = (weighted.choose(random).unwrap().draw(random), Network::draw(random));
+        let mut run_options = flags(RUN_OPTIONS, random);
+        let (has_trace, generator) = *[
+            (true, None),
+            (true, None),
+            (true, Some(OPEN_WORKLOAD)),
+            (false, Some(OPEN_WORKLOAD)),
+            (false, Some(OPEN_WORKLOAD)),
+            (false, Some(COLLECTIVE)),
+        ]
+        .choose(random)
+        .unwrap();
+        run_options.extend(has_trace.then(|| "--trace=trace.csv".to_string()));
+        for table in generator.into_iter().flat_map(|table| [SIZES, table]) {
+            run_options.extend(flags(table, random));
+        }
+        let count = *[0, 0, 1, 2].choose(random).unwrap();
+        let events: Vec<_> = (0..count).flat_map(|_| events(&scheme, &network, random)).collect();
+        if events.iter().any(|event| event.contains(" down ")) {
+            run_options.extend(flags(REROUTING, random));
+        }
+        Case {
+            seed: random.random_range(1..1000),
+            packet_options: flags(PACKET_OPTIONS, random),
+            trace: if has_trace { trace(&network, random) } else { String::new() },
+            lockstep_options: random.random_bool(LOCKSTEP_CHANCE).then(|| flags(LOCKSTEP_OPTIONS, random)),
+            lone_hosts: network.two_hosts(random),
+            scheme,
+            network,
+            run_options,
+            events,
+        }
+    }
+
+    /// All but the scheme's options and the workload.
+    pub fn basic_flags(&self) -> Vec<String> {
+        let own = [format!("--scheme={}", self.scheme.name), format!("--seed={}", self.seed)];
+        [&own[..], &self.network.flags, &self.packet_options].concat()
+    }
+
+    pub fn flags(&self) -> Vec<String> {
+        let events = self.events.iter().map(|event| format!("--event={event}")).collect();
+        [self.basic_flags(), self.scheme.options.clone(), self.run_options.clone(), events].concat()
+    }
+
+    pub fn leaves_a_link_down(&self) -> bool {
+        let count = |word| self.events.iter().filter(|event| event.contains(word)).count();
+        count(" down ") > count(" up ")
+    }
+}
