@@ -76,9 +76,10 @@ impl Scenario {
         }
         let (totals, unstarted) = simulation.finish();
         let summary = recorder.finish(unstarted, Status::RunFailed, totals)?;
+        let cause = summary.error.as_ref().map(|error| format!(": {error}")).unwrap_or_default();
         match summary.flows.unfinished {
             0 => Ok(summary),
-            unfinished => Err(Error::Run(format!("{unfinished} flows did not finish"))),
+            unfinished => Err(Error::Run(format!("{unfinished} flows did not finish{cause}"))),
         }
     }
 }

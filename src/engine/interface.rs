@@ -1,7 +1,7 @@
 //! The engine as its drivers see it, whatever the scheme.
 
 use crate::flow::{Flow, FlowId};
-use crate::machine::{Directive, FrameId, Header, Hop, Packet, Recording, Samples, SlotUse, Stall};
+use crate::machine::{Activity, Directive, FrameId, Header, Hop, Packet, Recording, Samples, SlotUse, Stall};
 use crate::time::Time;
 use crate::topology::NodeId;
 
@@ -71,6 +71,7 @@ pub struct PortCounts {
     pub paused_ports: u64,
     /// The data packets that were sent because a deadline called for them.
     pub forced: u64,
+    pub activity: Activity,
 }
 
 /// Plays a set of hosts and ports. A worker has one for its own nodes, and the simulator one for all.

@@ -88,6 +88,7 @@ impl Engine for Pipeline {
             dropped: total.dropped + stage.dropped,
             trimmed: total.trimmed + stage.trimmed,
             peak_queue: total.peak_queue.max(stage.peak_queue),
+            activity: total.activity.join(stage.activity),
             ..total
         };
         self.engines.iter().map(|engine| engine.counts()).fold(PortCounts::default(), add)

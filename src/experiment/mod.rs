@@ -6,9 +6,11 @@ mod resolved;
 mod schedule;
 mod sim;
 mod stages;
+mod stuck;
 
 pub use plan::Plan;
 pub use recorder::Recorder;
 pub use resolved::Experiment;
 pub use schedule::Schedule;
 pub use sim::Simulation;
+pub use stuck::StuckWatch;

@@ -2,6 +2,7 @@
 
 use super::resolved::Experiment;
 use super::schedule::Schedule;
+use super::stuck::StuckWatch;
 use crate::config::Key;
 use crate::engine::{Controller, Effects, Engine, EngineConfig};
 use crate::error::Result;
@@ -32,6 +33,7 @@ enum Fabric {
 /// Runs in short steps, so that the caller can write rows, show progress, or stop.
 pub struct Simulation {
     schedule: Schedule,
+    watch: StuckWatch,
     lookahead: Time,
     network: Arc<Network>,
     controller: Controller,
@@ -82,6 +84,7 @@ impl Simulation {
         let lead = network.slot() * control_lead_slots;
         Ok(Simulation {
             schedule: Schedule::new(experiment),
+            watch: StuckWatch::new(experiment),
             lookahead: network.lookahead(),
             network: network.clone(),
             controller: Controller::new(scheme.arbiter(&run), lead),
@@ -186,11 +189,16 @@ impl Simulation {
         }
         collector.advance(until);
         self.schedule.advance(until, collector);
+        self.watch.check(engine.counts().activity, &mut self.schedule, collector);
     }
 
     /// What was counted, and the flows that were never offered, if the run was cut short.
     pub fn finish(mut self) -> (Totals, impl Iterator<Item = Flow>) {
-        let mut totals = Totals { control_lead_slots: self.control_lead_slots, ..Totals::default() };
+        let mut totals = Totals {
+            control_lead_slots: self.control_lead_slots,
+            error: self.watch.verdict,
+            ..Totals::default()
+        };
         match &mut self.fabric {
             Fabric::Packets(engine) => {
                 let counts = engine.counts();

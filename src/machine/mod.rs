@@ -19,7 +19,7 @@ pub use queue::PacketQueue;
 pub use recording::{Hop, QueueCounts, Recording, Samples, SlotUse};
 
 pub use seq_set::SeqSet;
-pub use stall::{Stall, deadlock};
+pub use stall::{Activity, Stall, deadlock};
 
 pub(crate) use port::Action;
 pub(crate) use store::Place;

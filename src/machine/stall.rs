@@ -1,9 +1,39 @@
-//! Links that a pause has stopped, and the deadlock that they may form.
+//! Signs that a run stands still: hosts that get nothing new, and paused links that form a deadlock.
 
 use crate::time::Time;
 use crate::topology::{QueueId, Topology};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+
+/// What tells stuck hosts from those that only wait.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Activity {
+    /// When one last got data that it did not have.
+    pub last_delivery: Time,
+    /// The longest that one has asked to sleep.
+    pub longest_timer: Time,
+}
+
+impl Activity {
+    /// That of both sets of hosts.
+    pub fn join(self, other: Activity) -> Activity {
+        Activity {
+            last_delivery: self.last_delivery.max(other.last_delivery),
+            longest_timer: self.longest_timer.max(other.longest_timer),
+        }
+    }
+
+    #[inline(always)]
+    pub fn note_timer(&mut self, now: Time, deadline: Time) {
+        let length = if deadline == Time::NEVER { Time::ZERO } else { deadline - now };
+        self.longest_timer = self.longest_timer.max(length);
+    }
+
+    #[inline(always)]
+    pub fn note_delivery(&mut self, now: Time) {
+        self.last_delivery = self.last_delivery.max(now);
+    }
+}
 
 /// What one end of a paused link knows of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

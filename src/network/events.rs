@@ -70,6 +70,11 @@ impl LinkEvents {
         self.states.values().flatten().any(|(_, state)| state.is_down)
     }
 
+    /// Of all queues, each with the time from which it holds.
+    pub fn all_states(&self) -> impl Iterator<Item = &(Time, LinkState)> {
+        self.states.values().flatten()
+    }
+
     pub fn state(&self, queue: QueueId, now: Time) -> LinkState {
         let states = self.states.get(&queue).map_or(&[][..], Vec::as_slice);
         states[..states.partition_point(|(at, _)| *at <= now)].last().map_or(WHOLE, |(_, state)| *state)

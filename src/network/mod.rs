@@ -7,7 +7,7 @@ mod ideal;
 mod links;
 
 pub use detours::Detours;
-pub use events::{Change, LinkEvents};
+pub use events::{Change, LinkEvents, LinkState};
 pub use framing::{FULL_PAYLOAD, Framing, MAX_PAYLOAD, Timing};
 pub use ideal::Ideal;
 pub use links::Network;

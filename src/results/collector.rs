@@ -24,7 +24,7 @@ pub enum Forecasts {
 pub struct Collector {
     network: Arc<Network>,
     ideal: Ideal,
-    forecasts: Forecasts,
+    pub forecasts: Forecasts,
     needs_hops: bool,
     sorted_ids: Option<Vec<FlowId>>,
     /// The flows from the lowest id that is still open, in order of id.
@@ -72,6 +72,11 @@ impl Collector {
     fn open(&mut self, flow: FlowId) -> Option<&mut Record> {
         let place = self.place(flow)?;
         self.window.get_mut(place)?.as_mut()
+    }
+
+    /// Those of the flows that have arrived, and have neither finished nor failed.
+    pub fn open_records(&self) -> impl Iterator<Item = &Record> {
+        self.window.iter().flatten().filter(|record| record.finish.is_none() && record.failure.is_none())
     }
 
     /// The queue that follows `queue` on an open flow's route.

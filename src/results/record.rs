@@ -17,6 +17,8 @@ pub enum Status {
     RunFailed,
     /// It never arrived, because it waits for a flow that did not finish.
     Blocked,
+    /// The run delivered nothing new for a long time.
+    Stuck,
 }
 
 impl Status {
@@ -29,6 +31,7 @@ impl Status {
             Status::Interrupted => "interrupted",
             Status::RunFailed => "run-failed",
             Status::Blocked => "blocked",
+            Status::Stuck => "stuck",
         }
     }
 }

@@ -3,8 +3,8 @@
 use crate::capture::Capture;
 use crate::console::{self, StopCondition};
 use slotnet::error::{Context, Result};
-use slotnet::experiment::{Experiment, Recorder, Schedule};
-use slotnet::machine::{Stall, deadlock};
+use slotnet::experiment::{Experiment, Recorder, Schedule, StuckWatch};
+use slotnet::machine::{Activity, Stall, deadlock};
 use slotnet::results::{PacketCounts, Status, Summary, Totals};
 use slotnet::time::Time;
 use slotnet::{fail, units};
@@ -51,6 +51,7 @@ struct Meter<'a> {
     schedule: Schedule,
     /// The two times of the last offer.
     offered: (Time, Time),
+    watch: StuckWatch,
     /// The arrival times of offered flows that lie ahead of the workers' time.
     ahead: VecDeque<Time>,
     overrun: Nanos,
@@ -137,6 +138,7 @@ pub fn measure(
         worker_of_host,
         schedule: Schedule::new(experiment),
         offered: (Time::ZERO, Time::ZERO),
+        watch: StuckWatch::new(experiment),
         ahead: VecDeque::new(),
         overrun: 0,
         zero: None,
@@ -155,6 +157,7 @@ pub fn measure(
         ("trains", if setup.has_trains { "on" } else { "off" }.into()),
     ];
     totals.resolved.extend(totals.dilation.map(|factor| ("dilation", factor.to_string())));
+    meter.flow_failures.extend(meter.watch.verdict);
     totals.error =
         error.or_else(|| Some(meter.flow_failures.join("; ")).filter(|reasons| !reasons.is_empty()));
     totals.warnings.extend(meter.capture.save(&experiment.network, &mut meter.recorder)?);
@@ -265,6 +268,14 @@ impl Meter<'_> {
             .filter(|worker| worker.has_hosts)
             .map(|worker| worker.played.max(worker.foreseen_until));
         self.schedule.advance(known.min().unwrap_or_default(), collector);
+        if !*is_on_wall_clock {
+            let activities = self.workers.iter().map(|worker| worker.counters.activity);
+            self.watch.check(
+                activities.fold(Activity::default(), Activity::join),
+                &mut self.schedule,
+                collector,
+            );
+        }
     }
 
     fn receive_from_arbiter(&mut self) -> Result<(), String> {

@@ -93,6 +93,7 @@ pub fn simulate(settings: Settings) -> Result<Summary> {
     }
     let (status, error) = ending.unzip();
     let (totals, unstarted) = simulation.finish();
+    let error = totals.error.clone().or(error);
     let totals = Totals { elapsed_s: stop.started.elapsed().as_secs_f64(), error, ..totals };
     recorder.finish(unstarted, status.unwrap_or(Status::RunFailed), totals)
 }

@@ -8,7 +8,7 @@ use crate::setup::Pace;
 use serde::{Deserialize, Serialize};
 use slotnet::config::Settings;
 use slotnet::flow::{Flow, FlowId};
-use slotnet::machine::{Directive, Forecast, Hop, Recording, Samples, SlotUse, Stall};
+use slotnet::machine::{Activity, Directive, Forecast, Hop, Recording, Samples, SlotUse, Stall};
 use slotnet::results::Status;
 use slotnet::schemes::RunConfig;
 use slotnet::time::Time;
@@ -248,6 +248,7 @@ pub struct Counters {
     /// The ports that are paused now.
     pub paused_ports: u64,
     pub forced: u64,
+    pub activity: Activity,
     /// Users' messages that started here.
     pub messages: u64,
     /// How long the wall clock has waited, for any worker.

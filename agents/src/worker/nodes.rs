@@ -142,6 +142,7 @@ impl Nodes {
             counters.paused = counts.paused;
             counters.paused_ports = counts.paused_ports;
             counters.forced = counts.forced;
+            counters.activity = counts.activity;
         }
         self.report.slots.append(&mut effects.slots);
         self.report.captured.append(&mut self.io.tap.captured);

@@ -23,8 +23,11 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let Some((host, endpoint)) = self.nodes[node].host.as_deref_mut() else { return };
         let packet = &self.port_output.store[place];
         let (reception, finish) = endpoint.receive(packet, seen, &self.network);
-        if let Some(sampler) = self.sampler.as_mut().filter(|_| reception.is_new) {
-            sampler.note_received(now, packet.flow, packet.payload_bytes());
+        if reception.is_new {
+            self.tally.counts.activity.note_delivery(now);
+            if let Some(sampler) = &mut self.sampler {
+                sampler.note_received(now, packet.flow, packet.payload_bytes());
+            }
         }
         out.finished.extend(finish.map(|finish| (packet.flow, finish)));
         host.handle_packet(now, packet, reception, &mut self.host_output);
@@ -42,6 +45,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let node = &mut self.nodes[index];
         let deadline =
             node.host.as_deref_mut().map_or(Time::NEVER, |(host, _)| host.poll(now, &mut self.host_output));
+        self.tally.counts.activity.note_timer(now, deadline);
         node.events.set(
             node.host_source(),
             next_host_poll(&self.network, &node.queues, deadline.max(now + Time::TICK)),
@@ -63,6 +67,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             return Some(Time::NEVER);
         }
         let again = host.poll_link(now, queue, &mut self.host_output);
+        self.tally.counts.activity.note_timer(now, again);
         self.flush_host(now, now, out);
         Some(again.max(now + Time::TICK))
     }

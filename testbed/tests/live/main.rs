@@ -28,6 +28,7 @@ mod rivals;
 mod rootless;
 mod slurm;
 mod strays;
+mod stuck;
 mod stuck_messages;
 mod sweeps;
 mod tap;

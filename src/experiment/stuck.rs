@@ -1,0 +1,104 @@
+//! Ends a run that has delivered nothing new for longer than any honest wait.
+//!
+//! The time at which flows are given up follows from what happened, and not from when it was heard of. So `sim` and
+//! lockstep give the same results.
+
+use super::resolved::Experiment;
+use super::schedule::Schedule;
+use crate::machine::Activity;
+use crate::network::{LinkState, Network};
+use crate::results::{Collector, Forecasts, Record, Status};
+use crate::time::Time;
+use crate::topology::MAX_HOPS;
+use crate::units::show_seconds;
+use std::sync::Arc;
+
+/// A timeout may have doubled six times, and this leaves it 16 tries at that length.
+const TIMERS: u64 = 1024;
+/// Time for the deepest queue of repeats to drain.
+const SLOTS: u64 = 250_000;
+/// A route that loses more than this allows for is as good as down.
+const MOST_TRIES: f64 = 32.0;
+const NAMED_FLOWS: usize = 5;
+
+pub struct StuckWatch {
+    network: Arc<Network>,
+    /// The least wait, whatever the hosts' timers.
+    least_patience: Time,
+    /// How often a packet is sent for each time that it is answered, on the worst of routes.
+    tries: f64,
+    last_link_event: Time,
+    reroute_after: Time,
+    /// No flow is stuck before this.
+    next_look: Time,
+    /// Names the stuck flows, once there are any.
+    pub verdict: Option<String>,
+}
+
+impl StuckWatch {
+    pub fn new(experiment: &Experiment) -> StuckWatch {
+        let Experiment { network, events, .. } = experiment;
+        let hops = network.topology.queues().map(|queue| network.slot_of(queue) + network.delay(queue));
+        let usual = network.slot() * SLOTS + hops.max().unwrap_or_default() * TIMERS;
+        let stretch = events.all_states().map(|(_, state)| state.stretch).fold(1.0, f64::max);
+        let last_states = network.topology.queues().map(|queue| events.state(queue, Time::NEVER));
+        let mut losses: Vec<_> = last_states.map(|LinkState { loss, .. }| loss).collect();
+        losses.sort_by(f64::total_cmp);
+        let tries: f64 = losses.iter().rev().take(2 * MAX_HOPS).map(|loss| 1.0 / (1.0 - loss)).product();
+        StuckWatch {
+            network: network.clone(),
+            least_patience: usual.scaled(stretch),
+            tries: tries.min(MOST_TRIES),
+            last_link_event: events.all_states().map(|(at, _)| *at).max().unwrap_or_default(),
+            reroute_after: if events.has_outage() { events.reroute_after } else { Time::ZERO },
+            next_look: Time::ZERO,
+            verdict: None,
+        }
+    }
+
+    /// When the open flows are stuck, unless something is delivered before. `None` while one waits for the arbiter.
+    fn deadline(&self, activity: Activity, collector: &Collector) -> Option<Time> {
+        let promised = |record: &Record| match collector.forecasts {
+            Forecasts::None => record.release,
+            Forecasts::Exact => record.forecast.map(|forecast| forecast.finish),
+            Forecasts::Latest => record.latest_finish,
+        };
+        let last_promise = collector.open_records().map(promised).reduce(|a, b| Some(a?.max(b?)))??;
+        let since = activity.last_delivery.max(last_promise).max(self.last_link_event) + self.reroute_after;
+        Some(since + self.least_patience + (activity.longest_timer * TIMERS).scaled(self.tries))
+    }
+
+    /// Call it when the collector has advanced. Flows that are yet to arrive get their turn first.
+    pub fn check(&mut self, activity: Activity, schedule: &mut Schedule, collector: &mut Collector) {
+        let played = collector.played();
+        if played < self.next_look || schedule.next_arrival() < Time::NEVER {
+            return;
+        }
+        match self.deadline(activity, collector) {
+            Some(deadline) if deadline <= played => self.give_up(deadline, activity, schedule, collector),
+            deadline => self.next_look = deadline.unwrap_or(Time::NEVER).min(played + self.least_patience),
+        }
+    }
+
+    fn give_up(&mut self, at: Time, activity: Activity, schedule: &mut Schedule, collector: &mut Collector) {
+        let flows: Vec<_> = collector.open_records().map(|record| record.flow).collect();
+        for flow in &flows {
+            collector.failed(flow.id, Status::Stuck);
+            schedule.handle_failure(flow.id);
+        }
+        collector.last_end = collector.last_end.max(at);
+        schedule.advance(at, collector);
+
+        let topology = &self.network.topology;
+        let named = flows.iter().take(NAMED_FLOWS).map(|flow| {
+            let [from, to] = [topology.source(&flow.route), topology.destination(&flow.route)];
+            format!("{} ({} to {})", flow.id.0, topology.name(from), topology.name(to))
+        });
+        let others = (flows.len() > NAMED_FLOWS).then(|| format!("and {} more", flows.len() - NAMED_FLOWS));
+        let [since, at] = [activity.last_delivery, at].map(|time| show_seconds(self.network.seconds(time)));
+        let names = named.chain(others).collect::<Vec<_>>().join(", ");
+        self.verdict = Some(format!(
+            "nothing new was delivered from {since} to {at} of emulated time, so these flows are stuck: {names}"
+        ));
+    }
+}
