@@ -1,3 +1,4 @@
+use crate::seed::mix;
 use crate::time::Time;
 use crate::topology::Route;
 use serde::{Deserialize, Serialize};
@@ -43,4 +44,13 @@ pub struct Flow {
     pub arrival: Time,
     pub bytes: ByteCount,
     pub route: Route,
+}
+
+/// Names a connection among those of its sending host. Its flows have the same ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ConnectionId(pub u64);
+
+/// What switches hash if a flow has to leave its route, and no balancer says otherwise.
+pub(crate) fn own_entropy(flow: FlowId, connection: Option<ConnectionId>) -> u16 {
+    mix(connection.map_or(flow.0, |connection| !connection.0)) as u16
 }

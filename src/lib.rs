@@ -15,8 +15,11 @@
 
 mod api;
 mod deadline_tree;
+mod interface;
 
 pub mod scheme;
+pub mod switch;
+pub mod transport;
 
 pub use api::{FlowResult, Scenario};
 pub use error::Error;
@@ -43,6 +46,8 @@ pub mod network;
 pub mod notes;
 #[doc(hidden)]
 pub mod paper;
+#[doc(hidden)]
+pub mod profile;
 #[doc(hidden)]
 pub mod report;
 #[doc(hidden)]

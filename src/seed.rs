@@ -1,7 +1,9 @@
 //! Independent random streams from one seed, so that one choice never disturbs another.
 
-use rand::SeedableRng;
+use rand::{Rng as _, SeedableRng};
 pub use rand_chacha::ChaCha8Rng as Random;
+use std::cell::RefCell;
+use std::rc::Rc;
 
 /// The numbers are part of what a seed means: stored scenarios rely on them.
 #[derive(Debug, Clone, Copy)]
@@ -13,12 +15,10 @@ pub enum Purpose {
     Regulariser = 5,
     Faults = 6,
     Schedule = 16,
-    Detour = 20,
     LinkLoss = 21,
     Ties = 30,
-    /// The paths of a host's packets, and the chances that a node's ports take.
-    Spraying = 17,
-    Ports = 18,
+    /// The chances that a node's host and ports take.
+    Node = 18,
 }
 
 pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Random {
@@ -27,4 +27,35 @@ pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Random {
         part.copy_from_slice(&word.to_le_bytes());
     }
     Random::from_seed(key)
+}
+
+/// A hash in which each bit depends on all. The multipliers are SplitMix64's.
+#[inline(always)]
+pub fn mix(bits: u64) -> u64 {
+    let bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ bits >> 31
+}
+
+/// A node's random numbers, from the run's seed. Its clones draw from the same stream.
+#[derive(Debug, Clone)]
+pub struct Rng(Rc<RefCell<Random>>);
+
+impl Rng {
+    pub(crate) fn new(random: Random) -> Rng {
+        Rng(Rc::new(RefCell::new(random)))
+    }
+
+    /// From 0 up to but not including `end`, which must be above 0.
+    #[inline]
+    pub fn below(&self, end: u32) -> u32 {
+        self.0.borrow_mut().random_range(0..end)
+    }
+
+    /// From 0 up to but not including 1.
+    #[inline]
+    pub fn share(&self) -> f64 {
+        self.0.borrow_mut().random()
+    }
 }

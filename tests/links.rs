@@ -266,7 +266,7 @@ proptest! {
         for entry in registry::entries() {
             let settings = common::settings(&format!("{topology} {trace} timing={timing} scheme={}", entry.name)).unwrap();
             // A scheme may refuse these links or this timing.
-            if let Ok(experiment) = Experiment::resolve(settings) && !experiment.scheme.needs.carrier.is_external() {
+            if let Ok(experiment) = Experiment::resolve(settings) && !experiment.scheme.profile.execution.carrier.is_external() {
                 prop_assert!(least_slowdown(&simulate(&experiment)) >= 1.0, "{}", entry.name);
                 ran += 1;
             }

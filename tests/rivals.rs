@@ -11,7 +11,7 @@ use slotnet::machine::{Decisions, Instruction};
 use slotnet::paper::admission::fair::ProportionalFairness;
 use slotnet::paper::admission::fluid::{Allocation, Class};
 use slotnet::results::{PacketCounts, Record};
-use slotnet::schemes::RunConfig;
+use slotnet::scheme::RunConfig;
 use slotnet::time::Time;
 use std::collections::BTreeMap;
 

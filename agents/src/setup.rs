@@ -10,7 +10,7 @@ use slotnet::flow::ByteCount;
 use slotnet::network::Network;
 use slotnet::schemes::Instance;
 use slotnet::seed::{self, Purpose};
-use slotnet::topology::{NodeId, Topology};
+use slotnet::topology::{NodeId, Topology, USUAL_HOPS};
 use slotnet::{refuse, units};
 use std::sync::{Arc, LazyLock};
 
@@ -47,6 +47,8 @@ pub struct Setup {
     pub has_trains: bool,
     /// The TCP ports whose connections travel as flows.
     pub carried_ports: Vec<u16>,
+    /// The most that stands between UDP's header and the payload.
+    header_len: usize,
     pub(crate) faults: FaultPlan,
     pub(crate) ip_buffer: usize,
     dilation: Option<f64>,
@@ -91,7 +93,11 @@ impl Setup {
         let buffer_limit = live.buffer_limit.given().unwrap_or_else(automatic_limit);
         settings.pin(Key::BufferLimit, buffer_limit);
         let lead_slots = if scheme.has_arbiter { live.control_lead.given() } else { Some(0) };
+        // The kernel's TCP takes its segments' size from the MTU, and has no routes in them.
+        let is_external = scheme.profile.execution.carrier.is_external();
+        let links = if is_external { USUAL_HOPS } else { network.routing.room_for_links() };
         Ok(Setup {
+            header_len: wire::Header::len_for(links) + scheme.header_len(),
             settings,
             network,
             scheme,
@@ -108,7 +114,7 @@ impl Setup {
     }
 
     pub fn frame_len(&self) -> usize {
-        envelope::LEN + wire::datagram_len(self.network.payload(), self.scheme.header_len())
+        envelope::LEN + self.header_len + self.network.payload() as usize
     }
 
     /// The memory that one buffered frame takes.
@@ -139,7 +145,7 @@ impl Setup {
 
     /// Refuses a workload whose largest flow no switch could hold.
     pub fn check_flow_fits(&self, largest: ByteCount) -> Result<()> {
-        if self.scheme.needs.has_model && self.buffer_for(largest) > self.buffer_limit {
+        if self.scheme.profile.theory.has_model && self.buffer_for(largest) > self.buffer_limit {
             let [flow, needed, limit] = [largest.0, self.buffer_for(largest), self.buffer_limit]
                 .map(|bytes| units::show_bytes(bytes as f64));
             refuse!(
@@ -163,7 +169,7 @@ impl Setup {
         // A packet is late once it has missed its own link's slot, so the fastest links set the pace.
         let shortest = self.network.shortest_slot();
         let packets_per_slot = packets_per_slot * self.network.slots(shortest);
-        let frames = packets_per_slot * if self.scheme.needs.is_acknowledged { 2.0 } else { 1.0 };
+        let frames = packets_per_slot * if self.scheme.profile.needs.is_acknowledged { 2.0 } else { 1.0 };
         let needed =
             shortest_slot_ns(hop_cost_ns, frames / workers.min(cores()) as f64) + Setup::wakes_ns(workers);
         needed / (self.network.seconds(shortest) * 1e9)
@@ -189,7 +195,7 @@ impl Setup {
     /// Why the workload cannot run, if it needs slowed time and the scheme has none.
     pub fn objection(&self, hop_cost_ns: f64, packets_per_slot: f64, workers: usize) -> Option<String> {
         let strain = self.strain(hop_cost_ns, packets_per_slot, workers);
-        (self.scheme.needs.carrier.is_external() && strain > 1.0).then(|| {
+        (self.scheme.profile.execution.carrier.is_external() && strain > 1.0).then(|| {
         let (place, most) = (self.settings.place(Key::Rate), units::show_rate(self.network.rate / strain));
         format!("{place}: the kernel's timers cannot be slowed, and this machine holds this workload only up to about {most}; choose a lower rate")
     })

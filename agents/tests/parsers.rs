@@ -64,7 +64,7 @@ fn datagrams() -> Vec<Vec<u8>> {
             start: EXPERIMENT.network.slot().scaled(9.25),
             packet: Packet::first_of(flow, &EXPERIMENT.network),
         };
-        let len = Header::len_for(&flow.route) + 4;
+        let len = Header::len_for(flow.route.len()) + 4;
         let mut bytes = vec![7; len + 10];
         Header { epoch: 3, link_seq: 5, transmission }.write(
             &mut bytes[..len],

@@ -2,7 +2,7 @@
 
 use super::key::Key;
 use super::settings::Settings;
-use crate::schemes::Resolved;
+use crate::interface::Resolved;
 use serde_json::Value;
 use std::collections::BTreeMap;
 

@@ -19,12 +19,12 @@ type Changes = Vec<(Time, QueueId, Change)>;
 
 /// Why a scheme cannot take a change.
 fn objection(scheme: &Instance, change: Change) -> Option<String> {
-    let (name, needs) = (scheme.name, scheme.needs);
-    let reason = if needs.carrier.is_external() {
+    let (name, profile) = (scheme.name, scheme.profile);
+    let reason = if profile.execution.carrier.is_external() {
         "sends the kernel's packets, which link events do not reach"
-    } else if !needs.adapts_to_links && !matches!(change, Change::Loss(_)) {
+    } else if !profile.needs.adapts_to_links && !matches!(change, Change::Loss(_)) {
         "has a model that assumes fixed links"
-    } else if !needs.repairs_loss && !matches!(change, Change::Stretch(_)) {
+    } else if !profile.needs.repairs_loss && !matches!(change, Change::Stretch(_)) {
         "assumes fixed links that lose nothing, and does not repair loss"
     } else {
         return None;

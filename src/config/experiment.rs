@@ -7,9 +7,10 @@ use super::settings::Settings;
 use crate::error::{Context, Result};
 use crate::input::flow_list;
 use crate::network::LinkEvents;
+use crate::profile::Theory;
 use crate::refuse;
 use crate::results::WarmUp;
-use crate::schemes::{Instance, Needs};
+use crate::schemes::{Instance, Profile};
 use crate::time::Time;
 use crate::topology::QueueId;
 use crate::workload::Workload;
@@ -51,27 +52,28 @@ impl Settings {
     pub fn flows(mut self) -> Result<Workload> {
         self.check_events()?;
         self.imply_topology();
-        self.workload(&self.parse()?, &Needs { slot_rule: true, ..Needs::default() })
+        let theory = Theory { slot_rule: true, ..Theory::default() };
+        self.workload(&self.parse()?, &Profile { theory, ..Profile::default() })
     }
 
     pub fn experiment(mut self) -> Result<ExperimentConfig> {
         self.imply_topology();
         let choice = self.choose_scheme()?;
         let output = self.output()?;
-        self.check_output(&output, choice.needs.carrier.is_external())?;
+        self.check_output(&output, choice.profile.execution.carrier.is_external())?;
         let links: LinkOptions = self.parse()?;
         let options: WorkloadOptions = self.parse()?;
-        let mut workload = self.workload(&links, &choice.needs)?;
+        let mut workload = self.workload(&links, &choice.profile)?;
         let topology = &workload.network.topology;
         let scheme = self.build_scheme(&choice, &workload.network)?;
-        if scheme.needs.coverage.is_regularised && workload.demand.max_slotted_load() >= 1.0 {
+        if scheme.profile.theory.coverage.is_regularised && workload.demand.max_slotted_load() >= 1.0 {
             refuse!(
                 "{}: the trace offers queue {} more than it can carry, so no rate lies between load and capacity; leave this out",
                 self.place(Key::Regularize),
                 topology.queue_name(workload.demand.busiest_queue())
             );
         }
-        let (live, _) = self.live(topology, &scheme.needs)?;
+        let (live, _) = self.live(topology, &scheme.profile)?;
         let captured_queues = match &output.pcap {
             Some(list) => select_queues(topology, list).or_refuse(self.place(Key::Pcap))?,
             None => Vec::new(),
@@ -86,13 +88,14 @@ impl Settings {
             );
         }
         self.pin(Key::Payload, workload.network.payload());
+        workload.notes.warnings.extend(scheme.warnings());
         let (events, event_places) =
             self.events(&options, &scheme, &workload.network, &mut workload.notes)?;
         Ok(ExperimentConfig {
             events,
             event_places,
             warm_up: options.warm_up.of(&workload),
-            series: self.series(&output, &workload, &scheme.needs)?,
+            series: self.series(&output, &workload, &scheme.profile)?,
             settings: self,
             scheme,
             workload,

@@ -121,7 +121,7 @@ impl Settings {
                 idle.push((Key::Dilation, "lockstep keeps no real time"));
                 idle.push((Key::IpBuffer, "lockstep carries no ordinary traffic"));
             }
-            Purpose::Run if !choice.needs.carrier.is_external() => {
+            Purpose::Run if !choice.profile.execution.carrier.is_external() => {
                 idle.push((Key::IpBuffer, "this run has neither ordinary traffic nor kernel TCP"));
             }
             _ => {}
@@ -164,10 +164,10 @@ impl Settings {
         if !self.text(Key::Admission).eq_ignore_ascii_case("sfa-tokens") {
             idle.push((Key::Laps, "only --admission sfa-tokens has laps"));
         }
-        let has_slot_rule = choice.needs.slot_rule
+        let has_slot_rule = choice.profile.theory.slot_rule
             && self.text(Key::Payload).eq_ignore_ascii_case("auto")
             && !self.is_given(Key::Trace);
-        let coverage = choice.needs.coverage;
+        let coverage = choice.profile.theory.coverage;
         let has_bound = match purpose {
             Purpose::Generate => false,
             Purpose::Plan => true,

@@ -7,7 +7,7 @@ use super::settings::Settings;
 use crate::error::{Context, Result};
 use crate::network::Network;
 use crate::refuse;
-use crate::schemes::{Instance, Needs};
+use crate::schemes::{Instance, Profile};
 use crate::topology::Topology;
 use crate::units::Auto;
 use std::sync::Arc;
@@ -24,14 +24,14 @@ pub struct LaunchConfig {
 impl Settings {
     pub fn launch(&self) -> Result<LaunchConfig> {
         let choice = self.choose_scheme()?;
-        let network = Arc::new(self.network(&self.parse()?, &choice.needs)?);
-        let (live, faults) = self.live(&network.topology, &choice.needs)?;
+        let network = Arc::new(self.network(&self.parse()?, &choice.profile)?);
+        let (live, faults) = self.live(&network.topology, &choice.profile)?;
         let mut settings = self.clone();
         settings.pin(Key::Payload, network.payload());
         Ok(LaunchConfig { settings, scheme: self.build_scheme(&choice, &network)?, network, live, faults })
     }
 
-    pub(super) fn live(&self, topology: &Topology, needs: &Needs) -> Result<(LiveOptions, FaultPlan)> {
+    pub(super) fn live(&self, topology: &Topology, profile: &Profile) -> Result<(LiveOptions, FaultPlan)> {
         let mut live: LiveOptions = self.parse()?;
         let nodes = topology.nodes().len();
         if let Auto::Given(Workers::Count(count)) = live.workers
@@ -39,7 +39,7 @@ impl Settings {
         {
             refuse!("{}: `{count}` must be from 1 to {nodes}", self.place(Key::Workers));
         }
-        if needs.carrier.is_external() {
+        if profile.execution.carrier.is_external() {
             if topology.hosts_forward {
                 refuse!(
                     "{}: this topology's hosts forward or are linked to each other, which works only for slotnet's own packets; choose another scheme",
@@ -56,7 +56,7 @@ impl Settings {
             live.dilation = Auto::Given(1.0);
         }
         if live.carry.is_some() {
-            if needs.carrier.is_external() {
+            if profile.execution.carrier.is_external() {
                 refuse!(
                     "{}: the kernel's TCP schedules no flows, and programs share its queues as they are; leave this out",
                     self.place(Key::Carry)

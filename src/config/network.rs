@@ -6,7 +6,7 @@ use super::options::{LinkOptions, Routes, TopologyOptions};
 use super::settings::Settings;
 use crate::error::{Context, Error, Result};
 use crate::network::{FULL_PAYLOAD, Framing, Network, Timing};
-use crate::schemes::{Choice, Instance, Needs};
+use crate::schemes::{Choice, Instance, Profile};
 use crate::topology::{MAX_HOPS, Routing, Topology};
 use crate::{input, refuse};
 use std::sync::Arc;
@@ -33,7 +33,7 @@ impl Settings {
     }
 
     /// `--payload auto` gives the full payload here; a workload may then ask for less.
-    pub(super) fn network(&self, links: &LinkOptions, needs: &Needs) -> Result<Network> {
+    pub(super) fn network(&self, links: &LinkOptions, profile: &Profile) -> Result<Network> {
         let topology = self.topology()?;
         let keeps_its_rates = topology.has_filled_rates || !self.is_given(Key::Rate);
         let rate = topology.slowest_rate().filter(|_| keeps_its_rates).unwrap_or(links.rate);
@@ -47,7 +47,7 @@ impl Settings {
             self.routing(topology, links.routes)?,
             rate,
             delays_s.clone(),
-            self.framing(links, needs)?,
+            self.framing(links, profile)?,
         );
         if network
             .topology
@@ -77,12 +77,17 @@ impl Settings {
         Ok(Arc::new(routing))
     }
 
-    fn framing(&self, links: &LinkOptions, needs: &Needs) -> Result<Framing> {
-        let timing = links.timing.or(if needs.byte_timing { Timing::Bytes } else { Timing::Slots });
+    fn framing(&self, links: &LinkOptions, profile: &Profile) -> Result<Framing> {
+        let timing = links.timing.or(if profile.needs.byte_timing { Timing::Bytes } else { Timing::Slots });
         let payload = links.payload.or(FULL_PAYLOAD);
         if timing == Timing::Bytes {
-            return Ok(Framing { timing, payload, header: links.header, is_slotted: needs.is_slotted });
-        } else if needs.byte_timing {
+            return Ok(Framing {
+                timing,
+                payload,
+                header: links.header,
+                is_slotted: profile.needs.is_slotted,
+            });
+        } else if profile.needs.byte_timing {
             refuse!(
                 "{}: this scheme's control packets must queue and take time; use --timing bytes",
                 self.place(Key::Timing)
@@ -98,8 +103,16 @@ impl Settings {
 
     pub(super) fn choose_scheme(&self) -> Result<Choice> {
         let entry = self.scheme_entry()?;
-        if let Some((_, value)) = self.values.iter().find(|(name, _)| catalog::is_foreign(name, entry.name)) {
-            refuse!("{}: scheme {} has no such option; leave it out", value.place, entry.name);
+        if let Some((name, value)) =
+            self.values.iter().find(|(name, _)| catalog::is_foreign(name, entry.name))
+        {
+            let reason = match name.as_str() {
+                "recovery" => ", as it sends nothing twice or repairs loss by rules of its own",
+                "queue" => ", as its ports are never full or are part of its rules",
+                "balance" => ", as it plans or prices each flow's own path",
+                _ => "",
+            };
+            refuse!("{}: scheme {} has no such option{reason}; leave it out", value.place, entry.name);
         }
         (entry.choose)(&self.matches(entry.add_options)?).or_refuse(self.place(Key::Scheme))
     }

@@ -6,7 +6,7 @@ use super::settings::Settings;
 use crate::error::Result;
 use crate::network::Network;
 use crate::results::MOST_SERIES_ROWS;
-use crate::schemes::Needs;
+use crate::schemes::Profile;
 use crate::time::Time;
 use crate::workload::Workload;
 use crate::{refuse, units};
@@ -32,11 +32,11 @@ impl Settings {
         &self,
         output: &OutputOptions,
         workload: &Workload,
-        needs: &Needs,
+        profile: &Profile,
     ) -> Result<Option<Time>> {
         let (Some(seconds), Some(_)) = (output.series, &output.out) else { return Ok(None) };
         let (network, place) = (&workload.network, self.place(Key::Series));
-        if needs.carrier.is_external() {
+        if profile.execution.carrier.is_external() {
             refuse!("{place}: the kernel's packets belong to no flow of ours; choose another scheme");
         }
         let interval = network.time_of_seconds(seconds).clamp(Time::TICK, Time::LAST_ARRIVAL);

@@ -7,7 +7,7 @@ use super::options::LinkOptions;
 use super::settings::{Settings, scheme_named};
 use crate::error::{Context, Result};
 use crate::network::Timing;
-use crate::schemes::Needs;
+use crate::schemes::Profile;
 use crate::{refuse, units};
 
 const MOST_CELLS: usize = 100_000;
@@ -98,12 +98,12 @@ impl Settings {
             schemes.iter().map(|scheme| self.for_scheme(scheme, chosen_mode)).collect::<Result<Vec<_>>>()?;
         // Schemes are compared on the same links.
         let given = self.parse::<LinkOptions>()?.timing.given();
-        let needs_bytes = by_scheme.iter().position(|(_, _, needs)| needs.byte_timing);
+        let needs_bytes = by_scheme.iter().position(|(_, _, profile)| profile.needs.byte_timing);
         let decider = needs_bytes.filter(|_| given.is_none()).map(|index| schemes[index]);
         let timing = given.unwrap_or(if decider.is_some() { Timing::Bytes } else { Timing::Slots });
         let mut cells = Vec::new();
-        for (scheme, (mut of_scheme, mode, needs)) in schemes.into_iter().zip(by_scheme) {
-            let timed_for = decider.filter(|_| !needs.byte_timing);
+        for (scheme, (mut of_scheme, mode, profile)) in schemes.into_iter().zip(by_scheme) {
+            let timed_for = decider.filter(|_| !profile.needs.byte_timing);
             if decider.is_some() {
                 of_scheme.pin(Key::Timing, timing.name());
             }
@@ -148,18 +148,22 @@ impl Settings {
         settings.warnings
     }
 
-    fn for_scheme(&self, scheme: &str, chosen_mode: Option<Mode>) -> Result<(Settings, Mode, Needs)> {
+    fn for_scheme(&self, scheme: &str, chosen_mode: Option<Mode>) -> Result<(Settings, Mode, Profile)> {
         let mut choice = Settings::default();
         choice.pin(Key::Scheme, scheme);
         let mut settings = self.clone();
         settings.overlay(choice);
-        let needs = settings.choose_scheme()?.needs;
-        let mode = chosen_mode.unwrap_or(if needs.carrier.is_external() { Mode::Wall } else { Mode::Sim });
+        let profile = settings.choose_scheme()?.profile;
+        let mode = chosen_mode.unwrap_or(if profile.execution.carrier.is_external() {
+            Mode::Wall
+        } else {
+            Mode::Sim
+        });
         settings.pin(Key::Clock, if mode == Mode::Lockstep { "lockstep" } else { "wall" });
         if mode == Mode::Lockstep && !settings.is_given(Key::Workers) {
             // The cores are better spent on cells side by side.
             settings.pin(Key::Workers, 1);
         }
-        Ok((settings, mode, needs))
+        Ok((settings, mode, profile))
     }
 }

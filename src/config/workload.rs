@@ -13,7 +13,7 @@ use crate::network::{Ideal, Network, Timing};
 use crate::notes::Notes;
 use crate::paper::theory::slot_rule;
 use crate::refuse;
-use crate::schemes::Needs;
+use crate::schemes::Profile;
 use crate::time::Time;
 use crate::topology::{NodeId, Routing, check_acyclic};
 use crate::units::{self, Auto};
@@ -23,8 +23,10 @@ fn with_acyclic_fix(cycle: String) -> String {
     format!("{cycle}; use --routes up-down, give other paths in a trace, or choose another scheme")
 }
 
-fn check_listed_routes(workload: &Workload, needs: &Needs, place: &str) -> Result<()> {
-    let (Source::Trace(flows), true) = (&workload.source, needs.acyclic_routes) else { return Ok(()) };
+fn check_listed_routes(workload: &Workload, profile: &Profile, place: &str) -> Result<()> {
+    let (Source::Trace(flows), true) = (&workload.source, profile.theory.acyclic_routes) else {
+        return Ok(());
+    };
     let turns = flows.iter().flat_map(|flow| flow.route.windows(2).map(|pair| (pair[0], pair[1])));
     check_acyclic(&workload.network.topology, turns).map_err(with_acyclic_fix).or_refuse(place)
 }
@@ -46,18 +48,18 @@ fn cost_of_routes(network: &Network) -> String {
 }
 
 impl Settings {
-    pub(super) fn workload(&self, links: &LinkOptions, needs: &Needs) -> Result<Workload> {
-        let mut network = self.network(links, needs)?;
+    pub(super) fn workload(&self, links: &LinkOptions, profile: &Profile) -> Result<Workload> {
+        let mut network = self.network(links, profile)?;
         let mut notes = network.topology.notes.clone();
         notes.warnings.extend_from_slice(self.warnings());
         if links.routes == Routes::UpDown {
             notes.remarks.push(cost_of_routes(&network));
         }
-        if needs.has_own_acknowledgements() && network.timing() == Timing::Slots {
+        if profile.has_own_acknowledgements() && network.timing() == Timing::Slots {
             notes.remarks.push("links are idealised: headers take no time, and acknowledgements never queue; --timing bytes makes them real".into());
         }
         let parts = self.seeded_parts()?;
-        if needs.slot_rule && links.payload == Auto::Auto {
+        if profile.theory.slot_rule && links.payload == Auto::Auto {
             let payloads = parts.iter().map(|part| part.settings.ruled_payload(&part.options, links));
             if let Some(payload) = payloads.collect::<Result<Vec<_>>>()?.into_iter().min().flatten() {
                 network = network.with_payload(payload);
@@ -65,7 +67,7 @@ impl Settings {
         }
         let mut named = Vec::new();
         for Part { name, settings, options } in parts {
-            named.push((name, settings.lone_workload(&options, needs, network.clone(), &mut notes)?));
+            named.push((name, settings.lone_workload(&options, profile, network.clone(), &mut notes)?));
         }
         let workload = if named.len() == 1 {
             let (name, mut workload) = named.remove(0);
@@ -73,10 +75,10 @@ impl Settings {
             workload
         } else {
             let workload = self.together(named, network, &mut notes)?;
-            check_listed_routes(&workload, needs, "the workloads together")?;
+            check_listed_routes(&workload, profile, "the workloads together")?;
             workload
         };
-        if needs.traffic_mix && matches!(workload.source, Source::Trace(_)) {
+        if profile.needs.flow_sizes && matches!(workload.source, Source::Trace(_)) {
             notes.remarks.push(
                 "the arbiter is told beforehand the whole trace's routes, sizes, mean rate and load, \
                  but not when each flow arrives"
@@ -97,19 +99,19 @@ impl Settings {
     fn lone_workload(
         &self,
         options: &WorkloadOptions,
-        needs: &Needs,
+        profile: &Profile,
         network: Network,
         notes: &mut Notes,
     ) -> Result<Workload> {
         match self.file(Key::Trace) {
-            Some(file) => self.replayed(file, options, needs, network, notes),
+            Some(file) => self.replayed(file, options, profile, network, notes),
             None if options.trace_format != TraceFormat::Auto => {
                 refuse!(
                     "{}: this is for a trace; give one with --trace, or leave it out",
                     self.place(Key::TraceFormat)
                 )
             }
-            None => self.generated(options, needs, network, notes),
+            None => self.generated(options, profile, network, notes),
         }
     }
 
@@ -117,7 +119,7 @@ impl Settings {
         &self,
         file: &InputFile,
         options: &WorkloadOptions,
-        needs: &Needs,
+        profile: &Profile,
         network: Network,
         notes: &mut Notes,
     ) -> Result<Workload> {
@@ -130,7 +132,7 @@ impl Settings {
         }
         let (flows, dependencies) = trace::read(file, options.trace_format, &network, options.seed, notes)?;
         let workload = Workload { dependencies: dependencies.into(), ..Workload::of_flows(flows, network) };
-        check_listed_routes(&workload, needs, &file.name)?;
+        check_listed_routes(&workload, profile, &file.name)?;
         Ok(workload)
     }
 
@@ -204,7 +206,7 @@ impl Settings {
     fn generated(
         &self,
         options: &WorkloadOptions,
-        needs: &Needs,
+        profile: &Profile,
         network: Network,
         notes: &mut Notes,
     ) -> Result<Workload> {
@@ -218,23 +220,23 @@ impl Settings {
             PatternName::Burst { senders } => Pattern::Burst(self.incast_pairs(senders, "burst", &network)?),
             PatternName::Collective { kind, hosts } => {
                 let workload = self.collective(kind, hosts, &sizes, options.seed, network)?;
-                check_listed_routes(&workload, needs, &self.place(Key::Pattern))?;
+                check_listed_routes(&workload, profile, &self.place(Key::Pattern))?;
                 return Ok(workload);
             }
         };
         // In the built-in trees every route goes up and then down.
-        if needs.acyclic_routes
+        if profile.theory.acyclic_routes
             && let Some(file) = self.file(Key::Topology)
         {
             pattern.check_acyclic(&network).map_err(with_acyclic_fix).or_refuse(&file.name)?;
         }
         let model = TrafficModel { sizes, pattern, arrivals: options.arrivals, seed: options.seed };
         let workload = Workload::generated(model, options.flows, options.load, network);
-        self.check_admissible(&workload, needs)?;
+        self.check_admissible(&workload, profile)?;
         Ok(workload)
     }
 
-    fn check_admissible(&self, workload: &Workload, needs: &Needs) -> Result<()> {
+    fn check_admissible(&self, workload: &Workload, profile: &Profile) -> Result<()> {
         let (network, demand) = (&workload.network, &workload.demand);
         let (load, slotted) = (demand.max_load(), demand.max_slotted_load());
         let (place, queue) = (self.place(Key::Load), network.topology.queue_name(demand.busiest_queue()));
@@ -243,7 +245,7 @@ impl Settings {
                 "{place}: queue {queue} would have load {load}; choose a load below 1, such as 0.5 or 50%"
             );
         } else if slotted >= 1.0 - 1e-12 && network.header() > 0 {
-            let follows_rule = needs.slot_rule && self.is_automatic(&Key::Payload.name());
+            let follows_rule = profile.theory.slot_rule && self.is_automatic(&Key::Payload.name());
             let rule = if follows_rule { ". The paper's slot rule does not count headers" } else { "" };
             refuse!(
                 "{place}: with headers of {} bytes, packets of {} bytes overload queue {queue}: its load rises from {load} to {slotted:.3}{rule}; \

@@ -1,7 +1,7 @@
 //! What link events do to packets.
 
 use crate::machine::{Header, Kind, Packet};
-use crate::network::{Detours, LinkEvents, Network, Timing};
+use crate::network::{LinkEvents, Network, Timing};
 use crate::seed::{self, Purpose, Random};
 use crate::time::Time;
 use crate::topology::QueueId;
@@ -11,7 +11,6 @@ use std::sync::Arc;
 
 pub struct ChangingLinks {
     events: Arc<LinkEvents>,
-    detours: Detours,
     seed: u64,
     /// Each queue draws its own losses, so that they do not depend on which engine plays it.
     losses: FxHashMap<QueueId, Random>,
@@ -20,17 +19,12 @@ pub struct ChangingLinks {
 // These stay out of line, so that the engine's own loop is as small without events.
 impl ChangingLinks {
     /// `None` if no link changes.
-    pub fn new(events: &Arc<LinkEvents>, network: &Network, seed: u64) -> Option<Box<ChangingLinks>> {
-        (!events.is_empty()).then(|| {
-            let detours = Detours::new(events, events.reroute_after, network.topology.clone(), seed);
-            Box::new(ChangingLinks { events: events.clone(), detours, seed, losses: FxHashMap::default() })
+    pub fn new(events: &Arc<LinkEvents>, seed: u64) -> Option<ChangingLinks> {
+        (!events.is_empty()).then(|| ChangingLinks {
+            events: events.clone(),
+            seed,
+            losses: FxHashMap::default(),
         })
-    }
-
-    /// For a packet that is leaving its host.
-    #[cold]
-    pub(super) fn reroute<H: Header>(&mut self, now: Time, packet: &mut Packet<H>) {
-        packet.route = self.detours.route(now, packet.flow, packet.route);
     }
 
     /// When a packet has left its port, if it would take `usual` at the link's own rate.

@@ -1,6 +1,6 @@
 //! What every host does, whatever its scheme: it holds flows until their release, and sees when one is whole.
 
-use crate::flow::{Flow, FlowId};
+use crate::flow::{ConnectionId, Flow, FlowId, own_entropy};
 use crate::machine::{Header, Kind, Packet, Reception, SeqSet};
 use crate::network::Network;
 use crate::time::Time;
@@ -23,34 +23,38 @@ struct Serials {
 
 pub struct Endpoint {
     /// The host's external buffer.
-    waiting: FxHashMap<FlowId, Flow>,
+    waiting: FxHashMap<FlowId, (Flow, Option<ConnectionId>)>,
     incoming: FxHashMap<FlowId, Incoming>,
     /// Only for a scheme that may send a packet twice.
     serials: Option<Serials>,
+    pub keeps_out_of_order: bool,
 }
 
 impl Endpoint {
-    pub fn new(may_repeat: bool) -> Endpoint {
+    pub fn new(may_repeat: bool, keeps_out_of_order: bool) -> Endpoint {
         Endpoint {
             waiting: FxHashMap::default(),
             incoming: FxHashMap::default(),
             serials: may_repeat.then(Serials::default),
+            keeps_out_of_order,
         }
     }
 
-    pub fn hold(&mut self, flow: Flow) {
-        self.waiting.insert(flow.id, flow);
+    pub fn hold(&mut self, flow: Flow, connection: Option<ConnectionId>) {
+        self.waiting.insert(flow.id, (flow, connection));
     }
 
     /// The flow's first packet, unless the flow has been given up.
-    pub fn release(&mut self, flow: FlowId, network: &Network) -> Option<Packet> {
-        let mut first = Packet::first_of(&self.waiting.remove(&flow)?, network);
+    pub fn release(&mut self, flow: FlowId, network: &Network) -> Option<(Packet, Option<ConnectionId>)> {
+        let (flow, connection) = self.waiting.remove(&flow)?;
+        let mut first =
+            Packet { entropy: own_entropy(flow.id, connection), ..Packet::first_of(&flow, network) };
         if let Some(serials) = &mut self.serials {
             let next = serials.next_to.entry(network.topology.destination(&first.route)).or_default();
-            first.serial = *next;
+            first.carriage.serial = *next;
             *next += 1;
         }
-        Some(first)
+        Some((first, connection))
     }
 
     /// Also returns the flow's finish, if this packet has made it whole.
@@ -68,7 +72,7 @@ impl Endpoint {
             Some(incoming) => incoming,
             None => {
                 let finished = self.serials.as_ref().and_then(|serials| serials.finished_from.get(&source()));
-                if finished.is_some_and(|finished| finished.contains(packet.serial)) {
+                if finished.is_some_and(|finished| finished.contains(packet.carriage.serial)) {
                     return (
                         Reception { is_new: false, first_missing: packet.packets, packets: packet.packets },
                         None,
@@ -77,7 +81,8 @@ impl Endpoint {
                 self.incoming.entry(packet.flow).or_default()
             }
         };
-        let is_new = packet.kind == Kind::Data && incoming.packets.insert(packet.seq);
+        let is_kept = self.keeps_out_of_order || packet.seq == incoming.packets.first_missing();
+        let is_new = packet.kind == Kind::Data && is_kept && incoming.packets.insert(packet.seq);
         let reception = Reception {
             is_new,
             first_missing: incoming.packets.first_missing(),
@@ -90,7 +95,7 @@ impl Endpoint {
             return (reception, None);
         }
         if let Some(serials) = &mut self.serials {
-            serials.finished_from.entry(source()).or_default().insert(packet.serial);
+            serials.finished_from.entry(source()).or_default().insert(packet.carriage.serial);
         }
         (reception, self.incoming.remove(&packet.flow).map(|whole| whole.finish))
     }

@@ -6,21 +6,22 @@ use crate::machine::{Header, Kind, Packet};
 use crate::time::Time;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// `coming` are the packets that end at a host and are on its links, each with its arrival. A repeat may finish a flow once more.
+/// `coming` are the packets that end at a host and are on its links, in the order in which it will take them, each with
+/// its arrival. A repeat may finish a flow once more.
 pub fn finishes<'a, H: Header>(
     endpoint: &Endpoint,
     coming: impl Iterator<Item = (Time, &'a Packet<H>)>,
     out: &mut Vec<(FlowId, Time)>,
 ) {
-    let mut data: Vec<_> = coming.filter(|(_, packet)| packet.kind == Kind::Data).collect();
-    data.sort_by_key(|(arrival, _)| *arrival);
     let mut new_packets: FxHashMap<FlowId, FxHashSet<u32>> = FxHashMap::default();
-    for (arrival, packet) in data {
+    for (arrival, packet) in coming.filter(|(_, packet)| packet.kind == Kind::Data) {
         let received = endpoint.received(packet.flow);
         let new = new_packets.entry(packet.flow).or_default();
+        let before = received.map_or(0, |received| received.len()) + new.len() as u32;
         if received.is_none_or(|received| !received.contains(packet.seq))
+            && (endpoint.keeps_out_of_order || packet.seq == before)
             && new.insert(packet.seq)
-            && received.map_or(0, |received| received.len()) + new.len() as u32 == packet.packets
+            && before + 1 == packet.packets
         {
             out.push((packet.flow, arrival));
         }

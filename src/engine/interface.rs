@@ -1,23 +1,28 @@
 //! The engine as its drivers see it, whatever the scheme.
 
-use crate::flow::{Flow, FlowId};
-use crate::machine::{Activity, Directive, FrameId, Header, Hop, Packet, Recording, Samples, SlotUse, Stall};
+use crate::flow::{ConnectionId, Flow, FlowId};
+use crate::machine::{Activity, Directive, FrameId, Hop, Packet, Recording, Samples, SlotUse, Stall};
 use crate::time::Time;
 use crate::topology::NodeId;
 
-/// What fits a frame's header beside the longest route.
-pub const MAX_SCHEME_HEADER: usize = 180;
-pub(super) const SERIAL_LEN: usize = size_of::<u32>();
-
-/// Even, so that the payload's part of the UDP checksum does not depend on it.
-pub(super) const fn room<H: Header>() -> usize {
-    H::FRAME_BYTES.next_multiple_of(2)
+/// What the engine must know of a scheme.
+#[derive(Debug, Clone, Copy)]
+pub struct Behaviour {
+    /// A packet may come twice.
+    pub may_repeat: bool,
+    /// Packets may leave their routes though no link is down.
+    pub sprays: bool,
+    /// Hosts do not wait for the arbiter, whose release then finds the flow gone.
+    pub releases_at_arrival: bool,
+    /// The arrivals of an instant keep the order of their links, whatever the seed.
+    pub keeps_link_order: bool,
 }
 
-/// The bytes that each real frame of a scheme has for the scheme's header, and for what the engine adds to it.
-pub const fn scheme_header_len<H: Header>(may_repeat: bool) -> usize {
-    const { assert!(H::FRAME_BYTES + SERIAL_LEN <= MAX_SCHEME_HEADER, "this header is too long for a frame") };
-    room::<H>() + if may_repeat { SERIAL_LEN } else { 0 }
+impl Behaviour {
+    /// Whether real frames carry each packet's serial and entropy.
+    pub fn has_trailer(self) -> bool {
+        self.may_repeat || self.sprays
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -77,7 +82,9 @@ pub struct PortCounts {
 /// Plays a set of hosts and ports. A worker has one for its own nodes, and the simulator one for all.
 pub trait Engine {
     /// Holds a flow in its host's external buffer. If it is released at its arrival, that must not have been played.
-    fn handle_flow(&mut self, flow: Flow);
+    fn handle_flow(&mut self, flow: Flow, connection: Option<ConnectionId>);
+    /// A host has released the last flow of one of its connections.
+    fn close(&mut self, host: NodeId, connection: ConnectionId);
     fn handle_directive(&mut self, directive: Directive);
     /// Takes a packet off a real link. `lateness` is how long after its time it was really seen.
     /// Returns false if the header cannot be read.

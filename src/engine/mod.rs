@@ -1,24 +1,23 @@
 //! Plays the state machines in order of time. The simulator and the live agents drive the same ones.
 
 mod changing_links;
+mod codec;
 mod controller;
+mod details;
 mod directives;
 mod endpoint;
 mod event_tree;
 mod foresight;
 mod interface;
-mod output;
 mod pipeline;
 mod sampler;
+mod tally;
 mod ties;
 mod typed;
 mod waiting;
 
-pub use changing_links::ChangingLinks;
+pub use codec::scheme_header_len;
 pub use controller::Controller;
-pub use interface::{
-    Effects, Engine, EngineConfig, MAX_SCHEME_HEADER, PortCounts, Transmission, scheme_header_len,
-};
+pub use interface::{Behaviour, Effects, Engine, EngineConfig, PortCounts, Transmission};
 pub use pipeline::Pipeline;
-pub use ties::TieBreak;
-pub use typed::TypedEngine;
+pub use typed::{Machines, TypedEngine};

@@ -5,7 +5,7 @@
 //! driver sees one engine whose lookahead is that window. Results keep their own times.
 
 use super::interface::{Effects, Engine, PortCounts, Transmission};
-use crate::flow::{Flow, FlowId};
+use crate::flow::{ConnectionId, Flow, FlowId};
 use crate::machine::{Directive, Samples, Stall};
 use crate::time::Time;
 use crate::topology::{NodeId, Topology};
@@ -40,8 +40,12 @@ impl Pipeline {
 }
 
 impl Engine for Pipeline {
-    fn handle_flow(&mut self, flow: Flow) {
-        self.engines[0].handle_flow(flow);
+    fn handle_flow(&mut self, flow: Flow, connection: Option<ConnectionId>) {
+        self.engines[0].handle_flow(flow, connection);
+    }
+
+    fn close(&mut self, host: NodeId, connection: ConnectionId) {
+        self.engines[0].close(host, connection);
     }
 
     fn handle_directive(&mut self, directive: Directive) {

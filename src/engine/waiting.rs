@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 /// The packets that are on a link ahead of their time, and so still wait at its port.
 #[derive(Default)]
 pub struct Waiting {
-    /// Each one's start and payload, and whether it is data.
+    /// Each one's start, its bytes beside `--header`, and whether it is data.
     packets: VecDeque<(Time, u32, bool)>,
-    payload_bytes: u64,
+    bytes: u64,
     pub data_packets: u64,
 }
 
@@ -15,17 +15,17 @@ impl Waiting {
     /// A port sends after the arrivals of an instant, so they still find the packet that starts then.
     #[inline(always)]
     pub fn length_at(&mut self, now: Time) -> QueueLength {
-        while let Some((_, payload, is_data)) = self.packets.pop_front_if(|(start, ..)| *start < now) {
-            self.payload_bytes -= u64::from(payload);
+        while let Some((_, bytes, is_data)) = self.packets.pop_front_if(|(start, ..)| *start < now) {
+            self.bytes -= u64::from(bytes);
             self.data_packets -= u64::from(is_data);
         }
-        QueueLength { packets: self.packets.len() as u64, payload_bytes: self.payload_bytes }
+        QueueLength { packets: self.packets.len() as u64, bytes: self.bytes }
     }
 
     #[inline(always)]
-    pub fn push(&mut self, start: Time, payload: u32, is_data: bool) {
-        self.packets.push_back((start, payload, is_data));
-        self.payload_bytes += u64::from(payload);
+    pub fn push(&mut self, start: Time, bytes: u32, is_data: bool) {
+        self.packets.push_back((start, bytes, is_data));
+        self.bytes += u64::from(bytes);
         self.data_packets += u64::from(is_data);
     }
 }

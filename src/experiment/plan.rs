@@ -113,7 +113,7 @@ fn predictions(experiment: &Experiment, predictor: &Predictor) -> Vec<Prediction
 }
 
 fn notes(experiment: &Experiment, has_predictions: bool) -> Vec<String> {
-    let (workload, coverage) = (&experiment.workload, experiment.scheme.needs.coverage);
+    let (workload, coverage) = (&experiment.workload, experiment.scheme.profile.theory.coverage);
     let is_poisson = matches!(&workload.source, Source::Generated(model) if model.is_poisson());
     let is_regularised = coverage.is_regularised;
     let busiest = experiment.network.topology.queue_name(workload.demand.busiest_queue());
@@ -123,7 +123,7 @@ fn notes(experiment: &Experiment, has_predictions: bool) -> Vec<String> {
         (!has_predictions, overload.as_str()),
         (!is_poisson && !is_regularised, "the theorem assumes Poisson arrivals; --regularize makes them so"),
         (
-            experiment.scheme.needs.has_deadlines,
+            experiment.scheme.profile.theory.has_deadlines,
             "these are the figures of the paper's scheme, and no flow finishes later than under that",
         ),
         (is_regularised, "predictions count the dummies' load, but not the time in the regulariser"),
@@ -157,7 +157,7 @@ impl Plan {
             tiers: tiers(experiment),
             inputs: experiment.workload.notes.readings.clone(),
             warnings: experiment.workload.notes.warnings.clone(),
-            predictions_are_bounds: experiment.scheme.needs.has_deadlines,
+            predictions_are_bounds: experiment.scheme.profile.theory.has_deadlines,
             notes: notes(experiment, predictor.is_some()),
             predictions: predictor.map(|predictor| predictions(experiment, &predictor)).unwrap_or_default(),
         }

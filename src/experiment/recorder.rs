@@ -107,7 +107,7 @@ impl Files {
         folder.add("scenario.toml", settings.to_toml().as_bytes())?;
 
         let (network, scheme) = (&experiment.network, &experiment.scheme);
-        let has_reference = scheme.needs.has_model && !scheme.needs.coverage.is_regularised;
+        let has_reference = scheme.profile.theory.has_model && !scheme.profile.theory.coverage.is_regularised;
         let timeline = experiment
             .recording
             .slots

@@ -1,11 +1,13 @@
 use crate::config::{Clock, ExperimentConfig, Key, LiveOptions, OutputOptions, Settings};
 use crate::error::Result;
+use crate::interface::RunConfig;
 use crate::machine::Recording;
 use crate::network::{Ideal, LinkEvents, Network};
 use crate::paper::theory::{Predictor, TheoryCheck};
+use crate::profile::Theory;
 use crate::refuse;
 use crate::results::{Collector, Forecasts, WarmUp};
-use crate::schemes::{Instance, Needs, RunConfig};
+use crate::schemes::Instance;
 use crate::time::Time;
 use crate::topology::QueueId;
 use crate::units::show_seconds;
@@ -61,7 +63,7 @@ impl Experiment {
         );
         let packet_hops = || workload.flows().map(|flow| network.packet_hops(&flow)).sum::<u64>();
         // A flow's hops are those of one path of our own packets.
-        let has_hops = !scheme.needs.carrier.is_external() && !events.has_outage();
+        let has_hops = !scheme.profile.execution.carrier.is_external() && !events.has_outage();
         let slots = has_hops
             && output.out.is_some()
             && workload.count <= TIMELINE_FLOWS
@@ -87,8 +89,19 @@ impl Experiment {
 
     /// Refuses what cannot run with real packets on the chosen clock.
     pub fn check_clock(&self) -> Result<()> {
+        let room = self.network.routing.room_for_links();
+        if let Source::Trace(flows) = &self.workload.source
+            && let Some(flow) = flows.iter().find(|flow| flow.route.len() > room)
+        {
+            refuse!(
+                "{}: flow {} has a path of {} links, and real frames on this topology have room for {room}; shorten it, or use `slotnet sim`",
+                self.settings.place(Key::Trace),
+                flow.id.0,
+                flow.route.len()
+            );
+        }
         if self.recording.foresight && self.live.clock == Clock::Wall {
-            let fix = match self.scheme.needs.carrier.is_external() {
+            let fix = match self.scheme.profile.execution.carrier.is_external() {
                 true => "choose a scheme that can run in lockstep",
                 false => "use --clock lockstep, or `slotnet sim`",
             };
@@ -119,34 +132,37 @@ impl Experiment {
     }
 
     pub fn run_config(&self) -> RunConfig {
-        let traffic_mix = self.scheme.needs.traffic_mix.then(|| self.workload.mix());
+        let traffic_mix = self.scheme.profile.needs.flow_sizes.then(|| self.workload.mix());
         RunConfig { seed: self.seed, forecast_hops: false, traffic_mix, events: self.events.clone() }
     }
 
     pub fn collector(&self) -> Collector {
-        let forecasts = match self.scheme.needs {
-            Needs { has_deadlines: true, .. } => Forecasts::Latest,
-            Needs { has_model: true, .. } => Forecasts::Exact,
+        let forecasts = match self.scheme.profile.theory {
+            Theory { has_deadlines: true, .. } => Forecasts::Latest,
+            Theory { has_model: true, .. } => Forecasts::Exact,
             _ => Forecasts::None,
         };
         let mut collector = Collector::new(
             &self.workload,
-            Ideal::new(self.network.clone(), self.scheme.needs.sprays),
+            Ideal::new(self.network.clone(), self.scheme.profile.needs.sprays).with_events(&self.events),
             forecasts,
             self.recording.hops,
         );
+        let needs = self.scheme.profile.needs;
+        collector.has_stray_hops = needs.sprays && needs.is_acknowledged;
         collector.warm_up = self.warm_up;
         collector
     }
 
     /// `None` if a queue's load is 1 or more, as a trace's may be.
     pub fn predictor(&self) -> Option<Predictor> {
-        Predictor::new(&self.workload, self.scheme.needs.coverage, self.c0)
+        Predictor::new(&self.workload, self.scheme.profile.theory.coverage, self.c0)
     }
 
     /// `None` where the theorem does not apply.
     pub fn theory_check(&self) -> Option<TheoryCheck> {
-        let needs = &self.scheme.needs;
-        TheoryCheck::new(&self.workload, needs.coverage, self.c0).filter(|_| !needs.has_deadlines)
+        let profile = &self.scheme.profile;
+        TheoryCheck::new(&self.workload, profile.theory.coverage, self.c0)
+            .filter(|_| !profile.theory.has_deadlines)
     }
 }

@@ -5,8 +5,8 @@
 //! each exactly at its arrival, whatever the steps and however the nodes are shared out.
 
 use super::resolved::Experiment;
-use crate::flow::{Flow, FlowId};
-use crate::network::{Detours, Ideal};
+use crate::flow::{Flow, FlowId, own_entropy};
+use crate::network::{Forwarding, Ideal};
 use crate::results::Collector;
 use crate::time::Time;
 use crate::workload::{Dependencies, WaitingFlows};
@@ -40,18 +40,19 @@ pub struct Schedule {
 
 /// What links that go down mean for a flow as a whole.
 struct Outages {
-    for_new_flows: Detours,
-    for_running_flows: Detours,
+    forwarding: Forwarding,
     reroute_after: Time,
     lookahead: Time,
 }
 
 impl Outages {
-    /// Moves a new flow off the links that are down. Returns when it is given up, if it loses its last path for good.
-    fn route(&mut self, flow: &mut Flow) -> Option<Time> {
-        flow.route = self.for_new_flows.route(flow.arrival, flow.id, flow.route);
-        let cut_off = self.for_running_flows.cut_off_from(flow.id, flow.route)?;
-        Some(cut_off.max(flow.arrival + self.reroute_after))
+    /// Notes the path that a new flow begins on. Returns when it is given up, if it loses its last path for good.
+    fn note(&mut self, flow: &Flow, collector: &mut Collector) -> Option<Time> {
+        collector
+            .set_path(flow.id, self.forwarding.path(flow.arrival, &flow.route, own_entropy(flow.id, None)));
+        let deadline = self.forwarding.cut_off_from(&flow.route)?.max(flow.arrival + self.reroute_after);
+        collector.give_up_at(flow.id, deadline);
+        Some(deadline)
     }
 }
 
@@ -64,11 +65,9 @@ impl Schedule {
             let dependencies = dependencies.clone();
             free = Box::new(free.filter(move |flow| dependencies.wait_of(flow.id).is_none()));
         }
-        let detours = |delay| Detours::new(events, delay, network.topology.clone(), *seed);
         Schedule {
             outages: events.has_outage().then(|| Outages {
-                for_new_flows: detours(Time::ZERO),
-                for_running_flows: detours(events.reroute_after),
+                forwarding: Forwarding::new(&network.routing, events, *seed),
                 reroute_after: events.reroute_after,
                 lookahead: network.lookahead(),
             }),
@@ -80,7 +79,7 @@ impl Schedule {
             earliest_finishes: BTreeSet::new(),
             endings: BTreeSet::new(),
             known_until: Time::ZERO,
-            ideal: Ideal::new(network.clone(), scheme.needs.sprays),
+            ideal: Ideal::new(network.clone(), scheme.profile.needs.sprays),
         }
     }
 
@@ -105,12 +104,9 @@ impl Schedule {
         }
         let ready = self.ready.first_key_value().map(|(key, _)| *key);
         let free = self.free.next_if(|flow| ready.is_none_or(|ready| (flow.arrival, flow.id) < ready));
-        let mut flow = free.or_else(|| Some(self.ready.pop_first()?.1))?;
-        let deadline = self.outages.as_mut().and_then(|outages| outages.route(&mut flow));
+        let flow = free.or_else(|| Some(self.ready.pop_first()?.1))?;
         collector.offer(flow);
-        if let Some(deadline) = deadline {
-            collector.give_up_at(flow.id, deadline);
-        }
+        let deadline = self.outages.as_mut().and_then(|outages| outages.note(&flow, collector));
         if !self.waiting.is_empty() && self.dependencies.is_awaited(flow.id) {
             // A detour may be quicker than the path that the ideal is for.
             let earliest = flow.arrival

@@ -7,11 +7,11 @@ use crate::config::Key;
 use crate::engine::{Controller, Effects, Engine, EngineConfig};
 use crate::error::Result;
 use crate::flow::Flow;
+use crate::interface::RunConfig;
 use crate::machine::{Decisions, Directive, Instruction, deadlock};
 use crate::network::Network;
 use crate::paper::scheduling::Occupancy;
 use crate::results::{Collector, Totals};
-use crate::schemes::RunConfig;
 use crate::time::Time;
 use crate::{fail, refuse};
 use std::sync::Arc;
@@ -52,7 +52,7 @@ impl Simulation {
     pub fn new(experiment: &Experiment) -> Result<Simulation> {
         let Experiment { scheme, recording, .. } = experiment;
         let follows_packets = recording.slots || recording.series.is_some() || recording.foresight;
-        Simulation::build(experiment, !scheme.needs.has_model || follows_packets)
+        Simulation::build(experiment, !scheme.profile.theory.has_model || follows_packets)
     }
 
     /// Plays every packet through the ports, as the live workers do.
@@ -62,7 +62,7 @@ impl Simulation {
 
     fn build(experiment: &Experiment, has_packets: bool) -> Result<Simulation> {
         let Experiment { network, scheme, recording, .. } = experiment;
-        if scheme.needs.carrier.is_external() {
+        if scheme.profile.execution.carrier.is_external() {
             refuse!(
                 "{}: the kernel's TCP needs real packets; use `slotnet run`",
                 experiment.settings.place(Key::Scheme)
@@ -88,7 +88,7 @@ impl Simulation {
             lookahead: network.lookahead(),
             network: network.clone(),
             controller: Controller::new(scheme.arbiter(&run), lead),
-            reaction: if scheme.needs.releases_at_arrival { Time::ZERO } else { lead },
+            reaction: if scheme.profile.execution.releases_at_arrival { Time::ZERO } else { lead },
             control_lead_slots,
             fabric,
             step: network.shortest_slot() * if has_packets { SLOTS_PER_STEP } else { 1 },
@@ -126,7 +126,7 @@ impl Simulation {
                 fail!("flow {} arrived out of order", flow.id.0);
             }
             match &mut self.fabric {
-                Fabric::Packets(engine) => engine.handle_flow(flow),
+                Fabric::Packets(engine) => engine.handle_flow(flow, None),
                 Fabric::Model { hops, .. } => *hops += self.network.packet_hops(&flow),
             }
         }
@@ -155,7 +155,7 @@ impl Simulation {
             match (&mut self.fabric, instruction) {
                 (Fabric::Packets(engine), _) => engine.handle_directive(directive),
                 (Fabric::Model { .. }, Instruction::Release) => collector.released(flow, at),
-                (Fabric::Model { occupancy, .. }, Instruction::Stamp { packets }) => {
+                (Fabric::Model { occupancy, .. }, Instruction::PortWord(packets)) => {
                     occupancy.handle_stamp(at, queue, collector.queue_after(flow, queue), packets);
                 }
                 (Fabric::Model { .. }, _) => {}

@@ -8,7 +8,7 @@ use crate::workload::Source;
 impl Experiment {
     /// Each queue's stage. `None` if anything that happens at a later queue can reach back to an earlier one.
     pub fn stages(&self) -> Option<Vec<u8>> {
-        if self.live.clock != Clock::Lockstep || !self.scheme.needs.is_feed_forward {
+        if self.live.clock != Clock::Lockstep || !self.scheme.profile.execution.is_feed_forward {
             return None;
         }
         // A pipeline hands every flow to its first stage, where a host that forwards may have no port.

@@ -13,8 +13,8 @@ use crate::topology::MAX_HOPS;
 use crate::units::show_seconds;
 use std::sync::Arc;
 
-/// A timeout may have doubled six times, and this leaves it 16 tries at that length.
-const TIMERS: u64 = 1024;
+/// The tries at the longest timer that a host has set. They leave an outside scheme room to back off by itself.
+const TIMERS: u64 = 128;
 /// Time for the deepest queue of repeats to drain.
 const SLOTS: u64 = 250_000;
 /// A route that loses more than this allows for is as good as down.
@@ -25,7 +25,7 @@ pub struct StuckWatch {
     network: Arc<Network>,
     /// The least wait, whatever the hosts' timers.
     least_patience: Time,
-    /// How often a packet is sent for each time that it is answered, on the worst of routes.
+    /// How often a packet is sent for each time that it is acknowledged, on the worst of routes.
     tries: f64,
     last_link_event: Time,
     reroute_after: Time,
@@ -39,7 +39,7 @@ impl StuckWatch {
     pub fn new(experiment: &Experiment) -> StuckWatch {
         let Experiment { network, events, .. } = experiment;
         let hops = network.topology.queues().map(|queue| network.slot_of(queue) + network.delay(queue));
-        let usual = network.slot() * SLOTS + hops.max().unwrap_or_default() * TIMERS;
+        let usual = network.slot() * SLOTS + hops.max().unwrap_or_default() * (16 * MAX_HOPS as u64);
         let stretch = events.all_states().map(|(_, state)| state.stretch).fold(1.0, f64::max);
         let last_states = network.topology.queues().map(|queue| events.state(queue, Time::NEVER));
         let mut losses: Vec<_> = last_states.map(|LinkState { loss, .. }| loss).collect();

@@ -22,16 +22,12 @@ pub struct Directive {
 pub enum Instruction {
     /// The flow leaves its host's external buffer.
     Release,
-    /// The flow reaches this queue in the reference network: `at` is its `tau`.
-    #[doc(hidden)]
-    Stamp { packets: u32 },
     /// The flow's host sends it at this many full packets in each of the slowest link's slots, from now on.
     Rate(f64),
     /// For the flow's host, with a meaning of the scheme's own.
     Word(u64),
-    /// This queue is to send the flow's next packet.
-    #[doc(hidden)]
-    Forward,
+    /// For the port of the directive's queue, with a meaning of the scheme's own.
+    PortWord(u32),
 }
 
 /// When the arbiter's model says that a flow finishes.
@@ -58,6 +54,11 @@ impl Decisions {
     /// Addresses the flow's source host.
     pub fn tell_host(&mut self, at: Time, flow: &Flow, instruction: Instruction) {
         self.directives.push(Directive { at, flow: flow.id, queue: flow.route.uplink(), instruction });
+    }
+
+    /// Has [`Port::handle_word`](super::Port::handle_word) called at one queue. Words come in order of their times.
+    pub fn tell_port(&mut self, at: Time, flow: FlowId, queue: QueueId, word: u32) {
+        self.directives.push(Directive { at, flow, queue, instruction: Instruction::PortWord(word) });
     }
 }
 

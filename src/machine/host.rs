@@ -1,8 +1,8 @@
-//! The host: the machine that decides when packets join the uplink, and what answers a packet.
+//! The host: the machine that decides when packets join the uplink, and what goes back for a packet.
 
 use super::arbiter::Directive;
 use super::packet::{Header, Packet};
-use crate::flow::FlowId;
+use crate::flow::{ConnectionId, FlowId};
 use crate::time::Time;
 use crate::topology::QueueId;
 
@@ -10,11 +10,12 @@ use crate::topology::QueueId;
 pub struct HostOutput<H> {
     /// The first packet of each run, and the run's length.
     pub(crate) runs: Vec<(Packet<H>, u32)>,
+    pub(crate) poll_at: Time,
 }
 
 impl<H> Default for HostOutput<H> {
     fn default() -> HostOutput<H> {
-        HostOutput { runs: Vec::new() }
+        HostOutput { runs: Vec::new(), poll_at: Time::NEVER }
     }
 }
 
@@ -30,9 +31,15 @@ impl<H> HostOutput<H> {
     pub fn send_run(&mut self, first: Packet<H>, count: u32) {
         self.runs.push((first, count));
     }
+
+    /// Within [`Host::poll_link`]: asks for a [`Host::poll`] at this time at the latest.
+    #[inline]
+    pub fn poll_at(&mut self, deadline: Time) {
+        self.poll_at = self.poll_at.min(deadline);
+    }
 }
 
-/// What a host has of a flow that it receives, the packet at hand included. All zeros for an answer.
+/// What a host has of a flow that it receives, the packet at hand included. All zeros for what comes back, such as an ACK.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Reception {
@@ -48,8 +55,21 @@ pub trait Host<H: Header = ()> {
     /// It picks each packet only when a link can take it, in [`Host::poll_link`].
     const FEEDS_LINKS: bool = false;
 
+    /// Otherwise it keeps only the next packet of each flow, and a later one has to come again.
+    fn keeps_out_of_order(&self) -> bool {
+        true
+    }
+
     /// `first` is the flow's packet number 0.
     fn handle_release(&mut self, now: Time, first: Packet<H>, out: &mut HostOutput<H>);
+
+    /// In place of [`Host::handle_release`], for a flow that shares a connection with others.
+    fn handle_release_on(&mut self, _id: ConnectionId, now: Time, first: Packet<H>, out: &mut HostOutput<H>) {
+        self.handle_release(now, first, out);
+    }
+
+    /// No more flows will come on a connection.
+    fn close(&mut self, _id: ConnectionId) {}
 
     /// A directive for this host other than a release.
     fn handle_directive(&mut self, _directive: &Directive, _out: &mut HostOutput<H>) {}

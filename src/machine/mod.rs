@@ -2,6 +2,7 @@
 //! actions and their next deadline.
 
 mod arbiter;
+mod forwarder;
 mod host;
 mod packet;
 mod port;
@@ -12,9 +13,10 @@ mod stall;
 mod store;
 
 pub use arbiter::{Arbiter, Decisions, Directive, Forecast, Instruction, Uncontrolled};
+pub use forwarder::{Forwarder, NextHop};
 pub use host::{Host, HostOutput, Reception};
-pub use packet::{FrameId, Header, Kind, Packet};
-pub use port::{Port, PortOutput, QueueLength};
+pub use packet::{Carriage, FrameId, Header, Kind, Packet};
+pub use port::{Port, PortOutput, QueueLength, Shortcuts};
 pub use queue::PacketQueue;
 pub use recording::{Hop, QueueCounts, Recording, Samples, SlotUse};
 
@@ -22,4 +24,4 @@ pub use seq_set::SeqSet;
 pub use stall::{Activity, Stall, deadlock};
 
 pub(crate) use port::Action;
-pub(crate) use store::Place;
+pub use store::PacketId;

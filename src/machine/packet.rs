@@ -3,15 +3,31 @@ use crate::network::Network;
 use crate::topology::{QueueId, Route};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use std::num::NonZeroU32;
 
 /// A live worker's handle to the bytes of a frame. The state machines only pass it on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct FrameId(pub u32);
+pub struct FrameId(NonZeroU32);
+
+impl FrameId {
+    #[inline]
+    pub fn new(index: u32) -> FrameId {
+        FrameId(NonZeroU32::MIN.saturating_add(index))
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0.get() as usize - 1
+    }
+}
 
 /// What a scheme's own hosts and ports write into a packet. It travels in every real frame.
 pub trait Header: Copy + Default + PartialEq + Serialize + DeserializeOwned + 'static {
     /// The room that it gets in a real frame, at most 176 bytes. Integers are packed seven bits to a byte.
     const FRAME_BYTES: usize = (size_of::<Self>() * 3).div_ceil(2);
+
+    /// The most that [`Header::wire_bytes`] gives, so that buffers can be sized for it.
+    const MOST_WIRE_BYTES: u32 = 0;
 
     /// The bytes that it adds to `--header` on an emulated link.
     fn wire_bytes(&self) -> u32 {
@@ -28,7 +44,7 @@ pub enum Kind {
     Data,
     Acknowledgement,
     Probe,
-    /// The answer to a probe.
+    /// The reply to a probe.
     Echo,
     /// Data that a port has cut to its header.
     Trimmed,
@@ -45,104 +61,167 @@ pub enum Kind {
     Resume,
 }
 
+/// What slotnet itself keeps in a packet.
 #[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Carriage {
+    /// The queue that it is in or has just left, and the one before that.
+    pub queue: QueueId,
+    pub ingress: QueueId,
+    /// The payload bytes of the flow's last packet, and of all others.
+    pub last_payload: u16,
+    pub full_payload: u16,
+    /// Counts the flows from one host to another, so that a receiver can remember finished ones in little room.
+    pub serial: u32,
+    pub frame_id: Option<FrameId>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[repr(C)] // What every hop reads comes first.
 pub struct Packet<H = ()> {
-    pub flow: FlowId,
+    pub kind: Kind,
+    /// By a congested port.
+    pub is_marked: bool,
+    /// The links that it has crossed. It is 0 at its own host.
+    pub hop: u8,
+    /// Otherwise each switch picks its next queue, by its destination and its entropy. So they do too once the
+    /// forwarding tables leave out a link of its route.
+    pub follows_route: bool,
+    #[doc(hidden)]
+    pub is_last_hop: bool,
+    /// An ACK has that of its packet.
+    pub entropy: u16,
     /// Its number within the flow, from 0.
     pub seq: u32,
     /// How many packets the flow has.
     pub packets: u32,
+    #[doc(hidden)]
+    pub carriage: Carriage,
+    /// Its flow's own path, which gives its two hosts and its first link.
     pub route: Route,
-    pub kind: Kind,
-    /// By a congested port.
-    pub is_marked: bool,
+    pub flow: FlowId,
     pub header: H,
-    /// The place in the route of the queue that it is in, or has just left.
-    #[doc(hidden)]
-    pub hop: u8,
-    /// The payload bytes of the flow's last packet, and of all others.
-    #[doc(hidden)]
-    pub last_payload: u16,
-    #[doc(hidden)]
-    pub full_payload: u16,
-    /// Counts the flows from one host to another, so that a receiver can remember finished ones in little room.
-    #[doc(hidden)]
-    pub serial: u32,
-    #[doc(hidden)]
-    pub frame_id: Option<FrameId>,
 }
 
 impl Packet {
     #[doc(hidden)]
     pub fn first_of(flow: &Flow, network: &Network) -> Packet {
+        let (last_payload, full_payload) =
+            (network.last_payload(flow.bytes) as u16, network.payload() as u16);
+        Packet::first(flow.id, flow.route, network.packets(flow.bytes), (full_payload, last_payload))
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn first(
+        flow: FlowId,
+        route: Route,
+        packets: u32,
+        (full_payload, last_payload): (u16, u16),
+    ) -> Packet {
+        let queue = route.uplink();
         Packet {
-            flow: flow.id,
-            seq: 0,
-            packets: network.packets(flow.bytes),
-            route: flow.route,
             kind: Kind::Data,
             is_marked: false,
-            header: (),
             hop: 0,
-            last_payload: network.last_payload(flow.bytes) as u16,
-            full_payload: network.payload() as u16,
-            serial: 0,
-            frame_id: None,
+            follows_route: true,
+            is_last_hop: false,
+            entropy: 0,
+            seq: 0,
+            packets,
+            carriage: Carriage {
+                queue,
+                ingress: queue,
+                last_payload,
+                full_payload,
+                serial: 0,
+                frame_id: None,
+            },
+            route,
+            flow,
+            header: (),
         }
     }
 }
 
 impl<H: Copy> Packet<H> {
+    #[inline]
     pub fn with_header<G>(&self, header: G) -> Packet<G> {
         let Packet {
-            flow,
-            seq,
-            packets,
-            route,
             kind,
             is_marked,
             hop,
-            last_payload,
-            full_payload,
-            serial,
-            frame_id,
+            follows_route,
+            is_last_hop,
+            entropy,
+            seq,
+            packets,
+            carriage,
+            route,
+            flow,
             ..
         } = *self;
         Packet {
-            flow,
-            seq,
-            packets,
-            route,
             kind,
             is_marked,
-            header,
             hop,
-            last_payload,
-            full_payload,
-            serial,
-            frame_id,
+            follows_route,
+            is_last_hop,
+            entropy,
+            seq,
+            packets,
+            carriage,
+            route,
+            flow,
+            header,
         }
     }
 
-    /// A packet that takes this one's number, mark and header back the way it came.
+    /// A packet that takes this one's number, mark, entropy and header back to its sender: the way it came, if it
+    /// followed its route.
+    #[inline]
     pub fn answer(&self, kind: Kind) -> Packet<H> {
-        Packet { route: self.route.reversed(), hop: 0, kind, frame_id: None, ..*self }
+        let route = self.route.reversed();
+        let carriage = Carriage { queue: route.uplink(), frame_id: None, ..self.carriage };
+        Packet { route, hop: 0, is_last_hop: false, kind, carriage, ..*self }
     }
 
-    /// A packet that goes back from the switch where this one is.
+    /// A packet that goes back from the switch where this one is, first on the link by which it came.
     pub(super) fn turned_back(&self, kind: Kind) -> Packet<H> {
-        Packet { hop: self.route.len() as u8 - self.hop, ..self.answer(kind) }
+        let mut back = self.answer(kind);
+        back.hop = if self.follows_route { self.route.len() as u8 - self.hop } else { 1 };
+        back.carriage.queue = self.carriage.ingress.reverse();
+        back.carriage.ingress = self.carriage.queue.reverse();
+        back.is_last_hop = self.hop == 1;
+        back
     }
 
     /// The queue that it is in, or has just left.
     #[inline]
     pub fn queue(&self) -> QueueId {
-        self.route[usize::from(self.hop)]
+        if self.follows_route { self.route[usize::from(self.hop)] } else { self.carriage.queue }
+    }
+
+    /// The queue by which it came to the node where it is. `None` at its own host.
+    #[inline]
+    pub fn ingress(&self) -> Option<QueueId> {
+        (self.hop > 0).then_some(self.carriage.ingress)
     }
 
     #[inline]
     pub fn is_on_last_hop(&self) -> bool {
-        usize::from(self.hop) + 1 == self.route.len()
+        if self.follows_route { usize::from(self.hop) + 1 == self.route.len() } else { self.is_last_hop }
+    }
+
+    /// The payload of its flow from packet `seq` on.
+    #[inline]
+    pub fn bytes_from(&self, seq: u32) -> u64 {
+        match self.packets.saturating_sub(seq) {
+            0 => 0,
+            left => {
+                u64::from(left - 1) * u64::from(self.carriage.full_payload)
+                    + u64::from(self.carriage.last_payload)
+            }
+        }
     }
 
     #[inline]
@@ -153,8 +232,8 @@ impl<H: Copy> Packet<H> {
     #[inline]
     pub fn payload_bytes(&self) -> u32 {
         match self.kind {
-            Kind::Data if self.is_last_of_flow() => self.last_payload.into(),
-            Kind::Data => self.full_payload.into(),
+            Kind::Data if self.is_last_of_flow() => self.carriage.last_payload.into(),
+            Kind::Data => self.carriage.full_payload.into(),
             _ => 0,
         }
     }

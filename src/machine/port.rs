@@ -2,9 +2,10 @@
 
 use super::packet::{Header, Kind, Packet};
 use super::stall::Stall;
-use super::store::{PacketStore, Place};
+use super::store::{PacketId, PacketStore};
 use crate::flow::FlowId;
 use crate::time::Time;
+use std::ops::{Index, IndexMut};
 
 /// What few ports do, beside sending and dropping.
 #[derive(Debug)]
@@ -19,19 +20,30 @@ pub(crate) enum Action<H> {
 #[derive(Debug, Clone, Copy)]
 pub struct QueueLength {
     pub packets: u64,
-    pub payload_bytes: u64,
+    /// Without `--header`.
+    pub bytes: u64,
 }
 
+/// What a port promises, so that `sim` can skip work whose outcome is known.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Shortcuts {
+    /// It sends one packet a slot, and leaves [`Port::handle_passing`] as it is.
+    pub lets_acks_pass: bool,
+    /// It sends in order, and [`Port::admits`] is all that it decides.
+    pub is_fifo: bool,
+}
+
+/// What a port does with packets. Indexed by a [`PacketId`], it gives that packet.
 #[derive(Debug)]
 pub struct PortOutput<H> {
-    /// A packet that is sent is written here, and stays for its time on the link.
     pub(crate) store: PacketStore<H>,
     /// Each packet, with the start of its own slot if it has missed that.
-    pub(crate) sent: Vec<(Place, Option<Time>)>,
-    pub(crate) dropped: Vec<Packet<H>>,
+    pub(crate) sent: Vec<(PacketId, Option<Time>)>,
+    pub(crate) dropped: Vec<PacketId>,
     pub(crate) actions: Vec<Action<H>>,
     /// How many packets have been forced in all.
     pub(crate) forced: u64,
+    pub(crate) hop_start: Option<Time>,
 }
 
 impl<H> Default for PortOutput<H> {
@@ -42,6 +54,7 @@ impl<H> Default for PortOutput<H> {
             dropped: Vec::new(),
             actions: Vec::new(),
             forced: 0,
+            hop_start: None,
         }
     }
 }
@@ -53,15 +66,28 @@ impl<H> PortOutput<H> {
         self.sent.push((self.store.insert(packet), None));
     }
 
-    /// Sends a packet that the port has kept in the store.
+    /// Has slotnet keep a packet, which the port must then send or discard by its id.
     #[inline(always)]
-    pub(crate) fn send_stored(&mut self, place: Place) {
-        self.sent.push((place, None));
+    pub fn keep(&mut self, packet: Packet<H>) -> PacketId {
+        self.store.insert(packet)
+    }
+
+    #[inline(always)]
+    pub fn send_kept(&mut self, id: PacketId) {
+        self.sent.push((id, None));
+    }
+
+    pub fn discard_kept(&mut self, id: PacketId) {
+        self.dropped.push(id);
+    }
+
+    /// Within [`Port::handle_word`]: the flow's stay at this queue counts from `at`, and not from its first packet.
+    pub(crate) fn begin_hop(&mut self, at: Time) {
+        self.hop_start = Some(at);
     }
 
     /// Sends a packet in the slot that began at `start`. On the wall clock, that may be an earlier one than this.
-    #[doc(hidden)]
-    pub fn send_in_slot(&mut self, start: Time, packet: Packet<H>) {
+    pub(crate) fn send_in_slot(&mut self, start: Time, packet: Packet<H>) {
         self.sent.push((self.store.insert(packet), Some(start)));
     }
 
@@ -72,7 +98,23 @@ impl<H> PortOutput<H> {
     }
 
     pub fn discard(&mut self, packet: Packet<H>) {
-        self.dropped.push(packet);
+        self.dropped.push(self.store.insert(packet));
+    }
+}
+
+impl<H> Index<PacketId> for PortOutput<H> {
+    type Output = Packet<H>;
+
+    #[inline(always)]
+    fn index(&self, id: PacketId) -> &Packet<H> {
+        &self.store[id]
+    }
+}
+
+impl<H> IndexMut<PacketId> for PortOutput<H> {
+    #[inline(always)]
+    fn index_mut(&mut self, id: PacketId) -> &mut Packet<H> {
+        &mut self.store[id]
     }
 }
 
@@ -84,14 +126,19 @@ impl<H: Copy> PortOutput<H> {
 
     /// Cuts a data packet to its header, which the port must then send or discard.
     #[must_use]
-    pub fn trim(&mut self, packet: Packet<H>) -> Packet<H> {
+    pub fn trim(&mut self, mut packet: Packet<H>) -> Packet<H> {
         debug_assert_eq!(packet.kind, Kind::Data);
         self.actions.push(Action::Trim(packet));
-        Packet { kind: Kind::Trimmed, frame_id: None, ..packet }
+        (packet.kind, packet.carriage.frame_id) = (Kind::Trimmed, None);
+        packet
+    }
+
+    pub fn trim_kept(&mut self, id: PacketId) {
+        self[id] = self.trim(self[id]);
     }
 
     /// Makes a packet without payload, with this one's number and header, and hands it to the port of the link by which
-    /// this one came. It goes back the same way. At a packet's own host there is no such link, and this returns false.
+    /// this one came. It goes back to that one's sender. At a packet's own host there is no such link, and this returns false.
     pub fn send_back(&mut self, packet: &Packet<H>, kind: Kind) -> bool {
         if packet.hop > 0 {
             self.actions.push(Action::HandOver(packet.turned_back(kind)));
@@ -104,17 +151,28 @@ impl<H: Copy> PortOutput<H> {
 pub trait Port<H: Header = ()> {
     fn handle_packet(&mut self, now: Time, packet: Packet<H>, out: &mut PortOutput<H>);
 
+    /// In place of [`Port::handle_packet`], for a port that queues ids. That is quicker, as no packet is copied.
+    #[inline(always)]
+    fn handle_kept(&mut self, now: Time, id: PacketId, out: &mut PortOutput<H>) {
+        let packet = out.store.remove(id);
+        self.handle_packet(now, packet, out);
+    }
+
     /// `count` consecutive packets of one flow, from the port's own host.
-    #[doc(hidden)]
     fn handle_run(&mut self, now: Time, first: Packet<H>, count: u32, out: &mut PortOutput<H>) {
         for seq in first.seq..first.seq + count {
             self.handle_packet(now, Packet { seq, ..first }, out);
         }
     }
 
-    /// Whether a first-in, first-out port takes a packet, which it may mark. See `Needs::has_fifo_ports`.
     #[doc(hidden)]
-    fn admits(&self, _waiting: QueueLength, _packet: &mut Packet<H>) -> bool {
+    fn shortcuts(&self) -> Shortcuts {
+        Shortcuts::default()
+    }
+
+    /// Whether a port that promises [`Shortcuts::is_fifo`] takes a packet, which it may mark.
+    #[doc(hidden)]
+    fn admits(&mut self, _now: Time, _waiting: QueueLength, _packet: &mut Packet<H>) -> bool {
         true
     }
 
@@ -123,13 +181,8 @@ pub trait Port<H: Header = ()> {
         true
     }
 
-    /// Stamps come at the first boundary from `tau` on, in order of `tau` and id.
-    #[doc(hidden)]
-    fn handle_stamp(&mut self, _flow: FlowId, _packets: u32) {}
-
-    /// The arbiter wants the flow's next packet sent.
-    #[doc(hidden)]
-    fn handle_forward(&mut self, _flow: FlowId) {}
+    /// What the arbiter said of a flow by [`Decisions::tell_port`](super::Decisions::tell_port), for the time `at`.
+    fn handle_word(&mut self, _at: Time, _flow: FlowId, _word: u32, _out: &mut PortOutput<H>) {}
 
     /// Called while the port is active, whenever its link may start a packet. If it sends none, it is asked again
     /// when a packet comes, or after one slot.
@@ -161,20 +214,16 @@ impl<H: Header> Port<H> for Box<dyn Port<H>> {
         (**self).handle_run(now, first, count, out);
     }
 
-    fn admits(&self, waiting: QueueLength, packet: &mut Packet<H>) -> bool {
-        (**self).admits(waiting, packet)
+    fn handle_kept(&mut self, now: Time, id: PacketId, out: &mut PortOutput<H>) {
+        (**self).handle_kept(now, id, out);
     }
 
     fn handle_passing(&mut self, now: Time, packet: &mut Packet<H>) -> bool {
         (**self).handle_passing(now, packet)
     }
 
-    fn handle_stamp(&mut self, flow: FlowId, packets: u32) {
-        (**self).handle_stamp(flow, packets);
-    }
-
-    fn handle_forward(&mut self, flow: FlowId) {
-        (**self).handle_forward(flow);
+    fn handle_word(&mut self, at: Time, flow: FlowId, word: u32, out: &mut PortOutput<H>) {
+        (**self).handle_word(at, flow, word, out);
     }
 
     fn poll(&mut self, now: Time, out: &mut PortOutput<H>) {

@@ -1,7 +1,7 @@
 //! Packets in order, and the port that sends them so.
 
-use super::packet::{FrameId, Header, Packet};
-use super::port::{Port, PortOutput};
+use super::packet::{Carriage, FrameId, Header, Packet};
+use super::port::{Port, PortOutput, Shortcuts};
 use crate::flow::FlowId;
 use crate::time::Time;
 use std::collections::VecDeque;
@@ -16,22 +16,35 @@ pub struct PacketQueue<H = ()> {
     frames: VecDeque<FrameId>,
     len: u64,
     payload_bytes: u64,
+    stays_short: bool,
 }
 
 impl<H> Default for PacketQueue<H> {
     fn default() -> PacketQueue<H> {
-        PacketQueue { runs: VecDeque::new(), frames: VecDeque::new(), len: 0, payload_bytes: 0 }
+        PacketQueue {
+            runs: VecDeque::new(),
+            frames: VecDeque::new(),
+            len: 0,
+            payload_bytes: 0,
+            stays_short: false,
+        }
     }
 }
 
 /// Whether `next` differs from `start` only by coming `length` packets later, and by its frame.
 fn continues<H: Header>(start: &Packet<H>, length: u32, next: &Packet<H>) -> bool {
+    let frame_id = next.carriage.frame_id;
     (next.flow, next.seq, next.header) == (start.flow, start.seq + length, start.header)
-        && next.frame_id.is_some() == start.frame_id.is_some()
-        && *next == (Packet { seq: next.seq, frame_id: next.frame_id, ..*start })
+        && frame_id.is_some() == start.carriage.frame_id.is_some()
+        && *next == (Packet { seq: next.seq, carriage: Carriage { frame_id, ..start.carriage }, ..*start })
 }
 
 impl<H: Header> PacketQueue<H> {
+    /// For a scheme whose hosts never queue whole flows. The simulator then holds each packet singly, which is quicker.
+    pub(crate) fn short() -> PacketQueue<H> {
+        PacketQueue { stays_short: true, ..PacketQueue::default() }
+    }
+
     #[inline(always)]
     pub fn push(&mut self, packet: Packet<H>) {
         self.payload_bytes += u64::from(packet.payload_bytes());
@@ -39,7 +52,6 @@ impl<H: Header> PacketQueue<H> {
     }
 
     /// `count` consecutive packets. Only packets without frames come several at a time.
-    #[doc(hidden)]
     pub fn push_run(&mut self, first: Packet<H>, count: u32) {
         let last = Packet { seq: first.seq + count - 1, ..first };
         self.payload_bytes +=
@@ -53,7 +65,7 @@ impl<H: Header> PacketQueue<H> {
         match self.runs.back_mut() {
             Some((start, length)) if continues(start, *length, &first) => {
                 *length += count;
-                self.frames.extend(first.frame_id);
+                self.frames.extend(first.carriage.frame_id);
             }
             _ => self.runs.push_back((first, count)),
         }
@@ -75,7 +87,7 @@ impl<H: Header> PacketQueue<H> {
         } else {
             *count -= 1;
             first.seq += 1;
-            first.frame_id = first.frame_id.and_then(|_| self.frames.pop_front());
+            first.carriage.frame_id = first.carriage.frame_id.and_then(|_| self.frames.pop_front());
         }
         self.len -= 1;
         self.payload_bytes -= u64::from(packet.payload_bytes());
@@ -103,6 +115,10 @@ impl<H: Header> Port<H> for PacketQueue<H> {
 
     fn handle_run(&mut self, _now: Time, first: Packet<H>, count: u32, _out: &mut PortOutput<H>) {
         self.push_run(first, count);
+    }
+
+    fn shortcuts(&self) -> Shortcuts {
+        Shortcuts { lets_acks_pass: true, is_fifo: self.stays_short }
     }
 
     #[inline]

@@ -1,14 +1,15 @@
-//! Where packets are kept from when a port sends them until the next node takes them.
+//! Where packets stay while they cross the network. Ports and links pass on their ids.
 
 use super::packet::Packet;
 use std::ops::{Index, IndexMut};
 
+/// Stands for a packet that slotnet keeps, so that a port need not copy it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Place(u32);
+pub struct PacketId(u32);
 
 /// So that a packet lies on as few cache lines as it can.
 #[derive(Debug)]
-#[repr(align(64))]
+#[repr(align(32))]
 struct Aligned<H>(Packet<H>);
 
 /// The `slab` crate moves a value out as it frees its place, and those copies took a fifth of the simulator's time.
@@ -16,7 +17,7 @@ struct Aligned<H>(Packet<H>);
 pub(crate) struct PacketStore<H> {
     packets: Vec<Aligned<H>>,
     /// The place that was freed last is filled next, while it is still in the cache.
-    free: Vec<Place>,
+    free: Vec<PacketId>,
 }
 
 impl<H> Default for PacketStore<H> {
@@ -27,42 +28,53 @@ impl<H> Default for PacketStore<H> {
 
 impl<H> PacketStore<H> {
     #[inline(always)]
-    pub fn insert(&mut self, packet: Packet<H>) -> Place {
-        let Some(place) = self.free.pop() else {
+    pub fn insert(&mut self, packet: Packet<H>) -> PacketId {
+        let Some(id) = self.free.pop() else {
             self.packets.push(Aligned(packet));
-            return Place(self.packets.len() as u32 - 1);
+            return PacketId(self.packets.len() as u32 - 1);
         };
-        self[place] = packet;
-        place
+        self[id] = packet;
+        id
+    }
+
+    /// Straight from where it is, as a large packet would otherwise be copied twice.
+    #[inline(always)]
+    pub fn insert_copy(&mut self, packet: &Packet<H>) -> PacketId
+    where
+        H: Copy,
+    {
+        let Some(id) = self.free.pop() else { return self.insert(*packet) };
+        self[id] = *packet;
+        id
     }
 
     /// The packet can still be read until the next is inserted.
     #[inline(always)]
-    pub fn free(&mut self, place: Place) {
-        self.free.push(place);
+    pub fn free(&mut self, id: PacketId) {
+        self.free.push(id);
     }
 
-    pub fn remove(&mut self, place: Place) -> Packet<H>
+    pub fn remove(&mut self, id: PacketId) -> Packet<H>
     where
         H: Copy,
     {
-        self.free(place);
-        self[place]
+        self.free(id);
+        self[id]
     }
 }
 
-impl<H> Index<Place> for PacketStore<H> {
+impl<H> Index<PacketId> for PacketStore<H> {
     type Output = Packet<H>;
 
     #[inline(always)]
-    fn index(&self, place: Place) -> &Packet<H> {
-        &self.packets[place.0 as usize].0
+    fn index(&self, id: PacketId) -> &Packet<H> {
+        &self.packets[id.0 as usize].0
     }
 }
 
-impl<H> IndexMut<Place> for PacketStore<H> {
+impl<H> IndexMut<PacketId> for PacketStore<H> {
     #[inline(always)]
-    fn index_mut(&mut self, place: Place) -> &mut Packet<H> {
-        &mut self.packets[place.0 as usize].0
+    fn index_mut(&mut self, id: PacketId) -> &mut Packet<H> {
+        &mut self.packets[id.0 as usize].0
     }
 }

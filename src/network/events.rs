@@ -28,7 +28,7 @@ const WHOLE: LinkState = LinkState { is_down: false, stretch: 1.0, loss: 0.0 };
 pub struct LinkEvents {
     /// Each state holds from its time on.
     states: BTreeMap<QueueId, Vec<(Time, LinkState)>>,
-    /// From a link's failure until running flows avoid it.
+    /// From a link's failure until the forwarding tables leave it out.
     pub reroute_after: Time,
 }
 
@@ -73,6 +73,10 @@ impl LinkEvents {
     /// Of all queues, each with the time from which it holds.
     pub fn all_states(&self) -> impl Iterator<Item = &(Time, LinkState)> {
         self.states.values().flatten()
+    }
+
+    pub fn changes_rate_of(&self, queue: QueueId) -> bool {
+        self.states.get(&queue).is_some_and(|states| states.iter().any(|(_, state)| state.stretch != 1.0))
     }
 
     pub fn state(&self, queue: QueueId, now: Time) -> LinkState {

@@ -1,14 +1,17 @@
 //! The completion time of a flow that has the network to itself. Slowdown divides by it, and nothing beats it.
 
+use super::events::LinkEvents;
+use super::forwarding::Forwarding;
 use super::framing::Timing;
 use super::links::Network;
 use crate::flow::Flow;
 use crate::time::Time;
-use crate::topology::{NodeId, QueueId};
+use crate::topology::{NodeId, QueueId, Route, Routing};
 use petgraph::algo::ford_fulkerson;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 const MOST_PAIRS_KEPT: usize = 1 << 16;
@@ -21,11 +24,21 @@ struct Cut {
     gap: f64,
 }
 
+impl Cut {
+    /// Each of its links can have a packet as early as the first, and the rest queue for it.
+    fn queueing(self, packets: Packets) -> Time {
+        Time::from_ticks((f64::from(packets.full.saturating_sub(self.links)) * self.gap) as u64)
+    }
+}
+
 pub struct Ideal {
     network: Arc<Network>,
     sprays: bool,
     has_equal_links: bool,
-    cuts: FxHashMap<(NodeId, NodeId), Cut>,
+    /// By first link and destination.
+    cuts: FxHashMap<(QueueId, NodeId), Cut>,
+    /// Only if links go down.
+    forwarding: Option<Forwarding>,
 }
 
 /// A flow's packets, as far as they take different times.
@@ -37,11 +50,17 @@ struct Packets {
 }
 
 impl Ideal {
-    /// `sprays` says that a flow's packets may take any of the shortest paths, and not only the flow's own.
+    /// `sprays` says that a flow's packets may take any of the shortest paths that begin with its own first link.
     pub fn new(network: Arc<Network>, sprays: bool) -> Ideal {
         let link = |queue| (network.slot_of(queue), network.delay(queue));
         let has_equal_links = network.topology.queues().all(|queue| link(queue) == link(QueueId(0)));
-        Ideal { network, sprays, has_equal_links, cuts: FxHashMap::default() }
+        Ideal { network, sprays, has_equal_links, cuts: FxHashMap::default(), forwarding: None }
+    }
+
+    /// A way around a failed link may be quicker than the flow's own, and then counts too.
+    pub fn with_events(self, events: &LinkEvents) -> Ideal {
+        let forwarding = events.has_outage().then(|| Forwarding::new(&self.network.routing, events, 0));
+        Ideal { forwarding, ..self }
     }
 
     pub fn of(&mut self, flow: &Flow) -> Time {
@@ -49,11 +68,14 @@ impl Ideal {
         let last = network.last_payload(flow.bytes);
         let short = (network.timing() == Timing::Bytes && last < network.payload()).then_some(last);
         let packets = Packets { full: network.packets(flow.bytes) - u32::from(short.is_some()), short };
-        if self.sprays {
-            let ends = (network.topology.source(&flow.route), network.topology.destination(&flow.route));
-            self.on_all_paths(ends, packets)
-        } else {
-            self.on_one_path(&flow.route, packets)
+        let route = &flow.route;
+        let own =
+            if self.sprays { self.on_all_paths(route, packets) } else { self.on_one_path(route, packets) };
+        let span = flow.arrival..flow.arrival + own;
+        let detours = self.forwarding.as_mut().map(|tables| tables.detours(span, route, self.sprays));
+        match detours.filter(|detours| !detours.is_empty()) {
+            Some(detours) => own.min(self.with_detours(route, &detours, packets)),
+            None => own,
         }
     }
 
@@ -74,44 +96,72 @@ impl Ideal {
         last_sent + path.iter().map(|&queue| network.delay(queue)).sum()
     }
 
-    /// One packet's time on the quickest path. Each link of the cut can have a packet that early, and the rest queue
-    /// for it. A short packet may overtake the full ones, so it adds nothing.
-    fn on_all_paths(&mut self, (source, destination): (NodeId, NodeId), packets: Packets) -> Time {
+    fn on_all_paths(&mut self, route: &Route, packets: Packets) -> Time {
         let network = self.network.clone();
-        let bytes = packets.short.filter(|_| packets.full == 0).unwrap_or(network.payload());
-        let (quickest, has_choice) = self.quickest_path(source, destination, bytes);
+        let (uplink, destination) = (route.uplink(), network.topology.destination(route));
+        let (quickest, has_choice) = self.quickest_path(&network.routing, &[uplink], destination, packets);
         if !has_choice {
             return self.on_one_path(&quickest, packets);
         }
-        let one_packet =
-            quickest.iter().map(|&queue| network.transmission_time(queue, bytes) + network.delay(queue));
         let slowest = quickest.iter().map(|&queue| network.slot_of(queue)).max().unwrap_or_default();
-        let is_only_access = |host: NodeId, queue: QueueId| {
-            network.topology.ports(host).len() == 1 && network.slot_of(queue) == slowest
-        };
-        let cut = if is_only_access(source, quickest[0])
-            || is_only_access(destination, quickest[quickest.len() - 1])
-        {
+        let is_at_an_end = network.slot_of(uplink) == slowest
+            || network.ports(destination).len() == 1 && network.slot_of(route.downlink()) == slowest;
+        let cut = if is_at_an_end {
             Cut { links: 1, gap: slowest.ticks() as f64 }
         } else {
             if self.cuts.len() >= MOST_PAIRS_KEPT {
                 self.cuts.clear();
             }
+            let links = || links_on(&network.routing, &[uplink], destination);
             *self
                 .cuts
-                .entry((source, destination))
-                .or_insert_with(|| narrowest_cut(&network, source, destination))
+                .entry((uplink, destination))
+                .or_insert_with(|| narrowest_cut(&network, route, &links()))
         };
-        one_packet.sum::<Time>()
-            + Time::from_ticks((f64::from(packets.full.saturating_sub(cut.links)) * cut.gap) as u64)
+        self.one_packet(&quickest, packets) + cut.queueing(packets)
     }
 
-    /// Also whether there is any other path.
-    fn quickest_path(&self, source: NodeId, destination: NodeId, bytes: u32) -> (Vec<QueueId>, bool) {
-        let Network { topology, routing, .. } = &*self.network;
-        let mut has_choice = false;
+    /// Packets may be on the old paths and on the new at once, so this is a bound for all of them together.
+    fn with_detours(&self, route: &Route, detours: &[Arc<Routing>], packets: Packets) -> Time {
+        let (source, destination) = self.network.ends(route);
+        let own = self.sprays.then_some(&self.network.routing);
+        let mut links: BTreeSet<QueueId> = route.iter().copied().collect();
+        let mut one_packet = self.one_packet(route, packets);
+        for routing in detours.iter().chain(own) {
+            let mut uplinks: Vec<QueueId> = routing.next_hops(source, destination).collect();
+            if uplinks.contains(&route.uplink()) {
+                uplinks = vec![route.uplink()];
+            }
+            links.extend(links_on(routing, &uplinks, destination));
+            let (quickest, _) = self.quickest_path(routing, &uplinks, destination, packets);
+            one_packet = one_packet.min(self.one_packet(&quickest, packets));
+        }
+        one_packet + narrowest_cut(&self.network, route, &links).queueing(packets)
+    }
+
+    /// A short packet may overtake the full ones, so it counts only if it is alone.
+    fn time_on(&self, queue: QueueId, packets: Packets) -> Time {
+        let bytes = packets.short.filter(|_| packets.full == 0).unwrap_or(self.network.payload());
+        self.network.transmission_time(queue, bytes) + self.network.delay(queue)
+    }
+
+    fn one_packet(&self, path: &[QueueId], packets: Packets) -> Time {
+        path.iter().map(|&queue| self.time_on(queue, packets)).sum()
+    }
+
+    /// Of those that begin with one of `uplinks`. Also whether there is any other path.
+    fn quickest_path(
+        &self,
+        routing: &Routing,
+        uplinks: &[QueueId],
+        destination: NodeId,
+        packets: Packets,
+    ) -> (Vec<QueueId>, bool) {
+        let topology = &self.network.topology;
+        let mut has_choice = uplinks.len() > 1;
         // All paths have the same length, so they advance together. Each node keeps the quickest way to it.
-        let mut reached = vec![(source, Time::ZERO, Vec::new())];
+        let first = |&queue: &QueueId| (topology.queue(queue).to, self.time_on(queue, packets), vec![queue]);
+        let mut reached: Vec<_> = uplinks.iter().map(first).collect();
         while reached[0].0 != destination {
             let mut next: Vec<(NodeId, Time, Vec<QueueId>)> = Vec::new();
             for (node, time, path) in &reached {
@@ -120,9 +170,7 @@ impl Ideal {
                     if index > 0 && self.has_equal_links {
                         break;
                     }
-                    let to = topology.queue(queue).to;
-                    let arrival =
-                        *time + self.network.transmission_time(queue, bytes) + self.network.delay(queue);
+                    let (to, arrival) = (topology.queue(queue).to, *time + self.time_on(queue, packets));
                     if !next.iter().any(|known| known.0 == to && known.1 <= arrival) {
                         next.retain(|known| known.0 != to);
                         next.push((to, arrival, [path, &[queue][..]].concat()));
@@ -131,27 +179,36 @@ impl Ideal {
             }
             reached = next;
         }
-        (reached.swap_remove(0).2, has_choice)
+        let quickest = reached.into_iter().min_by_key(|(_, time, _)| *time);
+        (quickest.map(|(.., path)| path).unwrap_or_default(), has_choice)
     }
 }
 
-/// By a maximum flow over the links of all shortest paths.
-fn narrowest_cut(network: &Network, source: NodeId, destination: NodeId) -> Cut {
-    let mut graph = DiGraph::<NodeId, u64>::new();
-    let start = graph.add_node(source);
-    let mut indices = FxHashMap::from_iter([(source, start)]);
-    let mut frontier = vec![source];
-    while let Some(node) = frontier.pop() {
-        for queue in network.routing.next_hops(node, destination).filter(|_| node != destination) {
-            let to = network.topology.queue(queue).to;
-            let index = *indices.entry(to).or_insert_with(|| {
-                frontier.push(to);
-                graph.add_node(to)
-            });
-            // Packets in 2^32 slots. Rounded up, so that the ideal errs on the quick side.
-            graph.add_edge(indices[&node], index, (network.capacity(queue) * 2f64.powi(32)).ceil() as u64);
+/// Those of all shortest paths that begin with one of `uplinks`.
+fn links_on(routing: &Routing, uplinks: &[QueueId], destination: NodeId) -> BTreeSet<QueueId> {
+    let (mut links, mut frontier) = (BTreeSet::new(), uplinks.to_vec());
+    while let Some(queue) = frontier.pop() {
+        let node = routing.topology().queue(queue).to;
+        if links.insert(queue) && node != destination {
+            frontier.extend(routing.next_hops(node, destination).filter(|next| !links.contains(next)));
         }
     }
+    links
+}
+
+/// Between the ends of `route`, by a maximum flow over `links`.
+fn narrowest_cut(network: &Network, route: &Route, links: &BTreeSet<QueueId>) -> Cut {
+    let mut graph = DiGraph::<NodeId, u64>::new();
+    let mut indices = FxHashMap::default();
+    for &queue in links {
+        let link = network.topology.queue(queue);
+        let [from, to] =
+            [link.from, link.to].map(|node| *indices.entry(node).or_insert_with(|| graph.add_node(node)));
+        // Packets in 2^32 slots. Rounded up, so that the ideal errs on the quick side.
+        graph.add_edge(from, to, (network.capacity(queue) * 2f64.powi(32)).ceil() as u64);
+    }
+    let (source, destination) = network.ends(route);
+    let start = indices[&source];
     let (most, carried) = ford_fulkerson(&graph, start, indices[&destination]);
     // The source's side of the cut is what further flow could still reach.
     let mut is_near = vec![false; graph.node_count()];

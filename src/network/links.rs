@@ -76,6 +76,44 @@ impl Network {
         self.framing.header
     }
 
+    /// The bytes of a full packet on a link.
+    pub fn full_packet(&self) -> u32 {
+        self.framing.full_packet()
+    }
+
+    /// Both directions of every link.
+    pub fn queues(&self) -> impl ExactSizeIterator<Item = QueueId> + use<> {
+        self.topology.queues()
+    }
+
+    /// The queues that leave a node.
+    pub fn ports(&self, node: NodeId) -> &[QueueId] {
+        self.topology.ports(node)
+    }
+
+    /// The hosts at which a route begins and ends.
+    #[inline]
+    pub fn ends(&self, route: &Route) -> (NodeId, NodeId) {
+        (self.topology.source(route), self.topology.destination(route))
+    }
+
+    /// How many consecutive entropies it takes to use each shortest path that has the ends and the first link of
+    /// `route`. It stops at 1,025.
+    pub fn paths(&self, route: &Route) -> u32 {
+        self.routing.paths(self.topology.queue(route.uplink()).to, self.topology.destination(route))
+    }
+
+    /// The links of the longest route that slotnet draws.
+    pub fn most_links(&self) -> usize {
+        self.routing.most_links()
+    }
+
+    /// Of the fastest host's link, in bits a second.
+    pub fn host_rate(&self) -> f64 {
+        let uplinks = self.topology.hosts().flat_map(|host| self.topology.ports(host));
+        uplinks.map(|&queue| self.rate_of(queue)).fold(self.rate, f64::max)
+    }
+
     /// The slowest link's slot.
     pub fn slot(&self) -> Time {
         self.slot
@@ -86,7 +124,7 @@ impl Network {
         self.slot_s
     }
 
-    #[doc(hidden)]
+    /// A span in the slowest link's slots.
     pub fn slots(&self, span: Time) -> f64 {
         span.over(self.slot)
     }
@@ -110,7 +148,6 @@ impl Network {
     }
 
     /// The packets that a queue sends in one of the slowest link's slots.
-    #[doc(hidden)]
     pub fn capacity(&self, queue: QueueId) -> f64 {
         self.slot.over(self.slot_of(queue))
     }

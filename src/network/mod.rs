@@ -1,13 +1,13 @@
 //! A topology with its physics: each queue's rate and delay, and how packets are timed.
 
-mod detours;
 mod events;
+mod forwarding;
 mod framing;
 mod ideal;
 mod links;
 
-pub use detours::Detours;
 pub use events::{Change, LinkEvents, LinkState};
+pub use forwarding::Forwarding;
 pub use framing::{FULL_PAYLOAD, Framing, MAX_PAYLOAD, Timing};
 pub use ideal::Ideal;
 pub use links::Network;

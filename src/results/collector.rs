@@ -6,7 +6,7 @@ use crate::flow::{Flow, FlowId};
 use crate::machine::{Forecast, Hop, Samples, SlotUse};
 use crate::network::{Ideal, Network};
 use crate::time::Time;
-use crate::topology::{NodeId, QueueId};
+use crate::topology::{NodeId, QueueId, Route};
 use crate::workload::Workload;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -26,6 +26,8 @@ pub struct Collector {
     ideal: Ideal,
     pub forecasts: Forecasts,
     needs_hops: bool,
+    /// A flow's last packet may be sent again on another path.
+    pub has_stray_hops: bool,
     sorted_ids: Option<Vec<FlowId>>,
     /// The flows from the lowest id that is still open, in order of id.
     window: VecDeque<Option<Record>>,
@@ -50,6 +52,7 @@ impl Collector {
             ideal,
             forecasts,
             needs_hops,
+            has_stray_hops: false,
             sorted_ids: workload.sorted_ids(),
             window: VecDeque::new(),
             given_out: 0,
@@ -96,6 +99,13 @@ impl Collector {
         }
         self.warm_up.handle_arrival(flow.arrival);
         self.log(flow.id, self.network.topology.source(&flow.route), flow.arrival, "arrival");
+    }
+
+    /// Where the forwarding tables take the flow off its own.
+    pub fn set_path(&mut self, flow: FlowId, path: Route) {
+        if let Some(record) = self.open(flow) {
+            record.flow.route = path;
+        }
     }
 
     /// What is heard of the flow from `deadline` on is ignored, so its record does not depend on when that is heard.
@@ -207,8 +217,31 @@ impl Collector {
         left == reached
     }
 
+    /// Keeps one path of the first record's hops: from its destination back, the earliest into each node. Returns false
+    /// while an earlier one may still be heard of.
+    fn drop_stray_hops(&mut self) -> bool {
+        let Some(Some(record)) = self.window.front_mut() else { return false };
+        let Some(finish) = record.finish else { return true };
+        if finish >= self.played {
+            return false;
+        }
+        let (topology, all) = (&self.network.topology, &record.hops);
+        let into = |node| {
+            let hops = all.iter().filter(|hop| topology.queue(hop.queue).to == node);
+            hops.min_by_key(|hop| (hop.finish, hop.queue)).copied()
+        };
+        let (source, destination) = self.network.ends(&record.flow.route);
+        let before =
+            |hop: &Hop| Some(topology.queue(hop.queue).from).filter(|&node| node != source).and_then(into);
+        record.hops = std::iter::successors(into(destination), before).take(all.len()).collect();
+        true
+    }
+
     /// The next record by id, once nothing more is to be heard of it.
     pub fn poll_record(&mut self) -> Option<Record> {
+        if self.needs_hops && self.has_stray_hops && !self.drop_stray_hops() {
+            return None;
+        }
         let record = self.window.front()?.as_ref()?;
         let is_whole = record.finish.is_some()
             && record.release.is_some()

@@ -1,10 +1,10 @@
 //! A scheme with its types hidden: as listed, as chosen with its options, and as built for a network.
 
-use super::interface::{Needs, NodeContext, RunConfig, Scheme};
-use super::resolved::Resolved;
-use crate::engine::{ChangingLinks, Engine, EngineConfig, TieBreak, TypedEngine, scheme_header_len};
+use crate::engine::{Behaviour, Engine, EngineConfig, Machines, TypedEngine, scheme_header_len};
+use crate::interface::{Needs, NodeContext, Resolved, RunConfig, Scheme};
 use crate::machine::Arbiter;
 use crate::network::Network;
+use crate::profile::{Execution, Theory};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use std::sync::Arc;
 
@@ -15,32 +15,53 @@ pub struct Entry {
     pub choose: fn(&ArgMatches) -> Result<Choice, clap::Error>,
 }
 
-type Builder = dyn Fn(&Arc<Network>) -> Result<Arc<dyn Machines>, String> + Send + Sync;
+type Builder = dyn Fn(&Arc<Network>) -> Result<Arc<dyn Built>, String> + Send + Sync;
+
+/// All that is known of a scheme before it is built.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Profile {
+    pub needs: Needs,
+    pub theory: Theory,
+    pub execution: Execution,
+}
+
+impl Profile {
+    pub fn has_own_acknowledgements(&self) -> bool {
+        self.needs.is_acknowledged && !self.execution.carrier.is_external()
+    }
+
+    fn behaviour(&self) -> Behaviour {
+        let Execution { carrier, releases_at_arrival, keeps_link_order, .. } = self.execution;
+        let may_repeat = (self.needs.is_acknowledged || self.needs.repairs_loss) && !carrier.is_external();
+        Behaviour { may_repeat, sprays: self.needs.sprays, releases_at_arrival, keeps_link_order }
+    }
+}
 
 pub struct Choice {
     pub name: &'static str,
-    pub needs: Needs,
+    pub profile: Profile,
     build: Box<Builder>,
 }
 
 #[derive(Clone)]
 pub struct Instance {
     pub name: &'static str,
-    pub needs: Needs,
+    pub profile: Profile,
     /// Without one, hosts release flows as they arrive, and there is no control lead.
     pub has_arbiter: bool,
     network: Arc<Network>,
-    machines: Arc<dyn Machines>,
+    scheme: Arc<dyn Built>,
 }
 
-trait Machines: Send + Sync {
+trait Built: Send + Sync {
     fn arbiter(&self, run: &RunConfig) -> Box<dyn Arbiter>;
     fn engine(&self, instance: &Instance, config: EngineConfig, run: &RunConfig) -> Box<dyn Engine>;
-    fn header_len(&self, needs: &Needs) -> usize;
+    fn header_len(&self, profile: &Profile) -> usize;
+    fn warnings(&self) -> Vec<String>;
     fn resolved(&self, run: &RunConfig, values: &mut Resolved);
 }
 
-impl<S: Scheme> Machines for S {
+impl<S: Scheme> Built for S {
     fn arbiter(&self, run: &RunConfig) -> Box<dyn Arbiter> {
         Scheme::arbiter(self, run)
     }
@@ -52,24 +73,19 @@ impl<S: Scheme> Machines for S {
         let machines = |id| {
             let mut node = NodeContext::new(id, run);
             let host = topology.is_host(id).then(|| scheme.host(&mut node));
-            (host, topology.ports(id).iter().map(|&queue| scheme.port(queue, &mut node)).collect())
+            let ports = topology.ports(id).iter().map(|&queue| scheme.port(queue, &mut node)).collect();
+            Machines { host, ports, forwarder: scheme.forwarder(&mut node) }
         };
-        let may_repeat = instance.needs.has_own_acknowledgements();
-        let mut engine = TypedEngine::new(instance.network.clone(), config, may_repeat, machines);
-        engine.releases_at_arrival = instance.needs.releases_at_arrival;
-        engine.tie_break = (!instance.needs.keeps_link_order).then(|| TieBreak::new(run.seed));
-        engine.set_changing_links(ChangingLinks::new(&run.events, &instance.network, run.seed));
-        if instance.needs.ports_ignore_answers {
-            engine.allow_shortcut();
-        }
-        if instance.needs.has_fifo_ports {
-            engine.allow_fifo_departures(instance.needs.is_acknowledged);
-        }
-        Box::new(engine)
+        let (network, behaviour) = (instance.network.clone(), instance.profile.behaviour());
+        Box::new(TypedEngine::new(network, config, behaviour, (&run.events, run.seed), machines))
     }
 
-    fn header_len(&self, needs: &Needs) -> usize {
-        scheme_header_len::<S::Header>(needs.has_own_acknowledgements())
+    fn header_len(&self, profile: &Profile) -> usize {
+        scheme_header_len::<S::Header>(profile.behaviour().has_trailer())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        Scheme::warnings(self)
     }
 
     fn resolved(&self, run: &RunConfig, values: &mut Resolved) {
@@ -81,10 +97,14 @@ impl Entry {
     pub fn of<S: Scheme>() -> Entry {
         let choose = |matches: &ArgMatches| {
             let options = S::Options::from_arg_matches(matches)?;
-            let needs = S::needs(&options);
+            let profile = Profile {
+                needs: S::needs(&options),
+                theory: S::theory(&options),
+                execution: S::execution(&options),
+            };
             let build =
-                move |network: &Arc<Network>| Ok(Arc::new(S::new(&options, network)?) as Arc<dyn Machines>);
-            Ok(Choice { name: S::NAME, needs, build: Box::new(build) })
+                move |network: &Arc<Network>| Ok(Arc::new(S::new(&options, network)?) as Arc<dyn Built>);
+            Ok(Choice { name: S::NAME, profile, build: Box::new(build) })
         };
         Entry { name: S::NAME, add_options: S::Options::augment_args, choose }
     }
@@ -92,31 +112,35 @@ impl Entry {
 
 impl Choice {
     pub fn build(&self, network: &Arc<Network>) -> Result<Instance, String> {
-        let machines = (self.build)(network)?;
-        let has_arbiter = !machines.arbiter(&RunConfig::default()).is_absent();
-        let needs =
-            Needs { releases_at_arrival: self.needs.releases_at_arrival || !has_arbiter, ..self.needs };
-        Ok(Instance { name: self.name, needs, has_arbiter, network: network.clone(), machines })
+        let scheme = (self.build)(network)?;
+        let has_arbiter = !scheme.arbiter(&RunConfig::default()).is_absent();
+        let mut profile = self.profile;
+        profile.execution.releases_at_arrival |= !has_arbiter;
+        Ok(Instance { name: self.name, profile, has_arbiter, network: network.clone(), scheme })
     }
 }
 
 impl Instance {
     pub fn arbiter(&self, run: &RunConfig) -> Box<dyn Arbiter> {
-        self.machines.arbiter(run)
+        self.scheme.arbiter(run)
     }
 
     pub fn engine(&self, config: EngineConfig, run: &RunConfig) -> Box<dyn Engine> {
-        self.machines.engine(self, config, run)
+        self.scheme.engine(self, config, run)
     }
 
     pub fn resolved(&self, run: &RunConfig) -> Resolved<'_> {
         let mut values = Resolved::new(&self.network);
-        self.machines.resolved(run, &mut values);
+        self.scheme.resolved(run, &mut values);
         values
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.scheme.warnings()
     }
 
     /// The bytes of its own in each real frame.
     pub fn header_len(&self) -> usize {
-        self.machines.header_len(&self.needs)
+        self.scheme.header_len(&self.profile)
     }
 }

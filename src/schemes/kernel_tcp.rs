@@ -1,9 +1,10 @@
 //! The kernel's own TCP. Live workers hand it each released flow, so these hosts and ports stay idle.
 
 use super::entry::Entry;
-use super::interface::{Carrier, Needs, NoOptions, NodeContext, Scheme};
+use crate::interface::{Needs, NoOptions, NodeContext, Scheme};
 use crate::machine::{Host, HostOutput, Packet, PacketQueue};
 use crate::network::Network;
+use crate::profile::{Carrier, Execution};
 use crate::time::Time;
 use crate::topology::QueueId;
 use std::sync::Arc;
@@ -31,11 +32,11 @@ impl<const ALGORITHM: usize> Scheme for KernelTcp<ALGORITHM> {
     type Port = PacketQueue;
 
     fn needs(_: &NoOptions) -> Needs {
-        Needs {
-            is_acknowledged: true,
-            carrier: Carrier::KernelTcp(ALGORITHMS[ALGORITHM].1),
-            ..Needs::default()
-        }
+        Needs { is_acknowledged: true, ..Needs::default() }
+    }
+
+    fn execution(_: &NoOptions) -> Execution {
+        Execution { carrier: Carrier::KernelTcp(ALGORITHMS[ALGORITHM].1), ..Execution::default() }
     }
 
     fn new(_: &NoOptions, _: &Arc<Network>) -> Result<Self, String> {

@@ -5,6 +5,7 @@ use super::{
     dcqcn, dctcp, fastpass, flowtune, head_start, homa, hpcc, kernel_tcp, ndp, numfabric, pdq, pf_lcfs,
     pfabric, shah_xie, switched,
 };
+use crate::transport::Preset;
 use std::sync::{LazyLock, PoisonError, RwLock};
 
 static ENTRIES: LazyLock<RwLock<Vec<Entry>>> = LazyLock::new(|| {
@@ -14,8 +15,8 @@ static ENTRIES: LazyLock<RwLock<Vec<Entry>>> = LazyLock::new(|| {
         Entry::of::<pf_lcfs::PfLcfs>(),
         Entry::of::<fastpass::Fastpass>(),
         Entry::of::<flowtune::Flowtune>(),
-        Entry::of::<pfabric::PFabric>(),
-        Entry::of::<dctcp::Dctcp>(),
+        Entry::of::<Preset<pfabric::PFabric>>(),
+        Entry::of::<Preset<dctcp::Dctcp>>(),
         Entry::of::<pdq::Pdq>(),
         Entry::of::<numfabric::NumFabric>(),
         Entry::of::<switched::MaxWeight>(),
@@ -23,8 +24,8 @@ static ENTRIES: LazyLock<RwLock<Vec<Entry>>> = LazyLock::new(|| {
         Entry::of::<switched::Proportional>(),
         Entry::of::<ndp::Ndp>(),
         Entry::of::<homa::Homa>(),
-        Entry::of::<hpcc::Hpcc>(),
-        Entry::of::<dcqcn::Dcqcn>(),
+        Entry::of::<Preset<hpcc::Hpcc>>(),
+        Entry::of::<Preset<dcqcn::Dcqcn>>(),
     ];
     entries.extend(kernel_tcp::entries());
     RwLock::new(entries)

@@ -1,14 +1,15 @@
 //! The scheme of Shah and Xie: whole flows are admitted by one virtual network, and scheduled by another.
 
-use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use crate::error::Result;
 use crate::flow::Flow;
+use crate::interface::{Needs, NodeContext, RunConfig, Scheme};
 use crate::machine::{Arbiter, Decisions, Host, HostOutput, Instruction, Packet, Port};
 use crate::network::Network;
 use crate::paper::admission::regulariser::{Pooling, Regulariser};
 use crate::paper::admission::{Admission, Policy};
 use crate::paper::scheduling::{Order, ReferenceNetwork};
 use crate::paper::theory::Coverage;
+use crate::profile::{Execution, Theory};
 use crate::time::Time;
 use crate::topology::QueueId;
 use crate::units;
@@ -63,24 +64,24 @@ impl Scheme for ShahXie {
     type Port = Box<dyn Port>;
 
     fn needs(options: &Options) -> Needs {
+        let flow_sizes = options.arbiter.regularize != Regularize::Off;
+        Needs { is_slotted: true, flow_sizes, ..Needs::default() }
+    }
+
+    fn theory(options: &Options) -> Theory {
         let has_model = options.order == Order::EmulatedLcfs;
         let ArbiterOptions { admission, regularize, .. } = options.arbiter;
         let is_regularised = regularize != Regularize::Off;
         let wait = matches!(admission, Policy::SfaTokens | Policy::SfaExact);
         // Without admission, Poisson arrivals reach the reference network as they are.
         let network = has_model && (wait || admission == Policy::None);
-        Needs {
-            has_model,
-            is_slotted: true,
-            slot_rule: true,
-            is_feed_forward: true,
-            // Its ports drop nothing, and stored results of `--order fifo` must repeat.
-            keeps_link_order: true,
-            acyclic_routes: has_model,
-            traffic_mix: is_regularised,
-            coverage: Coverage { wait, network, is_regularised },
-            ..Needs::default()
-        }
+        let coverage = Coverage { wait, network, is_regularised };
+        Theory { has_model, slot_rule: true, acyclic_routes: has_model, has_deadlines: false, coverage }
+    }
+
+    fn execution(_: &Options) -> Execution {
+        // Its ports drop nothing, and stored results of `--order fifo` must repeat.
+        Execution { is_feed_forward: true, keeps_link_order: true, ..Execution::default() }
     }
 
     fn new(options: &Options, network: &Arc<Network>) -> Result<ShahXie, String> {

@@ -17,7 +17,7 @@ pub struct Queue {
     pub lane: u32,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Topology {
     /// What a file says: each queue's rate, and each link's delay. Empty where it says nothing.
     pub rates: Vec<f64>,
@@ -73,6 +73,15 @@ impl Topology {
         if crate::units::count(alias).is_err() {
             self.by_name.entry(folded(alias)).or_insert(node);
         }
+    }
+
+    /// The same queues, of which some leave no node any more.
+    pub(super) fn without(&self, is_gone: impl Fn(QueueId) -> bool) -> Topology {
+        let mut rest = self.clone();
+        for ports in &mut rest.ports {
+            ports.retain(|&port| !is_gone(port));
+        }
+        rest
     }
 
     pub fn slowest_rate(&self) -> Option<f64> {

@@ -3,10 +3,14 @@
 use super::distances::{Distances, UNREACHABLE, UpDown};
 use super::graph::Topology;
 use super::ids::{NodeId, QueueId};
-use super::route::{MAX_HOPS, Route};
+use super::route::{MAX_HOPS, Route, USUAL_HOPS};
+use num_integer::Integer;
 use rand::Rng;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::{Arc, OnceLock};
+
+/// Up to so many, the paths between two hosts are numbered, so that a sender can take each in turn.
+pub const MOST_NUMBERED_PATHS: u32 = 1024;
 
 fn pick(mut choices: impl Iterator<Item = QueueId> + Clone, random: &mut impl Rng) -> Option<QueueId> {
     match choices.clone().count() as u32 {
@@ -20,6 +24,8 @@ fn pick(mut choices: impl Iterator<Item = QueueId> + Clone, random: &mut impl Rn
 struct Rack {
     hosts: Vec<NodeId>,
     distances: OnceLock<Distances>,
+    /// By node, as [`Routing::paths`] gives them.
+    paths: OnceLock<Vec<u16>>,
 }
 
 #[derive(Debug)]
@@ -41,7 +47,7 @@ impl Routing {
             let rack =
                 *by_switches.entry((switches, topology.hosts_forward.then_some(host))).or_insert(racks.len());
             if rack == racks.len() {
-                racks.push(Rack { hosts: Vec::new(), distances: OnceLock::new() });
+                racks.push(Rack { hosts: Vec::new(), distances: OnceLock::new(), paths: OnceLock::new() });
             }
             racks[rack].hosts.push(host);
             rack
@@ -52,6 +58,21 @@ impl Routing {
     /// Only paths that never turn up after going down. They form no cycle among queues.
     pub fn up_down(topology: Arc<Topology>) -> Routing {
         Routing { up_down: Some(UpDown::new(&topology)), ..Routing::new(topology) }
+    }
+
+    /// By the same rule, on the links that are left.
+    pub fn without(&self, is_gone: impl Fn(QueueId) -> bool) -> Routing {
+        let rest = Arc::new(self.topology.without(is_gone));
+        if self.up_down.is_some() { Routing::up_down(rest) } else { Routing::new(rest) }
+    }
+
+    /// Whether a path, which need not be a shortest one, never turns up after going down where that is the rule.
+    pub fn keeps_its_rule(&self, path: &[QueueId]) -> bool {
+        let (Some(rule), topology) = (&self.up_down, &self.topology) else { return true };
+        let links = path.iter().map(|&queue| topology.queue(queue));
+        let between_switches =
+            links.filter(|link| topology.forwards(link.from) && topology.forwards(link.to));
+        between_switches.map(|link| !rule.leads_up(link.from, link.to)).is_sorted()
     }
 
     fn distances(&self, destination: NodeId) -> &Distances {
@@ -84,6 +105,48 @@ impl Routing {
             own => own.checked_sub(1),
         };
         self.topology.best_of(ports.filter(move |&port| Some(distance_after(port)) == nearest))
+    }
+
+    /// How many numbers the paths from `node` to the host `destination` need, if each fork is to share them evenly. In
+    /// a Clos network that is one for each path. It stops at one more than [`MOST_NUMBERED_PATHS`].
+    pub fn paths(&self, node: NodeId, destination: NodeId) -> u32 {
+        let count = |node: NodeId, known: &[u16]| {
+            let onward = self.next_hops(node, destination).map(|port| self.topology.queue(port).to);
+            let paths = |next: NodeId| if next == destination { 1 } else { u32::from(known[next.index()]) };
+            let each =
+                onward.clone().fold(1, |each, next| each.lcm(&paths(next)).min(MOST_NUMBERED_PATHS + 1));
+            each.saturating_mul(onward.count() as u32).min(MOST_NUMBERED_PATHS + 1)
+        };
+        let known = self.racks[self.rack_of[destination.index()]].paths.get_or_init(|| {
+            let links = &self.distances(destination).links;
+            let mut nearest_first: Vec<_> =
+                self.topology.nodes().filter(|node| links[node.index()] != UNREACHABLE).collect();
+            nearest_first.sort_by_key(|node| links[node.index()]);
+            let mut known = vec![0; links.len()];
+            for node in nearest_first {
+                known[node.index()] = count(node, &known) as u16;
+            }
+            known
+        });
+        match known[node.index()] {
+            _ if node == destination => 1,
+            0 => count(node, known),
+            paths => paths.into(),
+        }
+    }
+
+    /// The links of the longest route between two hosts.
+    pub fn most_links(&self) -> usize {
+        let links = |(from, to): (NodeId, NodeId)| {
+            let next = self.topology.queue(self.next_hops(from, to).next()?).to;
+            Some(if next == to { 1 } else { 1 + usize::from(self.distances(to).links[next.index()]) })
+        };
+        self.pairs_of_racks().filter_map(links).max().unwrap_or(0).max(2)
+    }
+
+    /// The links of the longest route that real frames have room for.
+    pub fn room_for_links(&self) -> usize {
+        if self.most_links() > USUAL_HOPS { MAX_HOPS } else { USUAL_HOPS }
     }
 
     /// `None` if no path of at most [`MAX_HOPS`] links joins the two hosts.

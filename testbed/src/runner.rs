@@ -34,7 +34,7 @@ pub fn run_privately(settings: Settings, default_rate: DefaultRate) -> Result<Su
     let mut fabric = Fabric::open(private.folder.clone())?;
     let mut status = launch::launch(&mut fabric, &experiment.settings)?;
     if default_rate == DefaultRate::FitMachine
-        && experiment.scheme.needs.carrier.is_external()
+        && experiment.scheme.profile.execution.carrier.is_external()
         && !settings.is_given(Key::Rate)
         && !experiment.network.topology.has_filled_rates
     {

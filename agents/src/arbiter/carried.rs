@@ -9,7 +9,7 @@ use slotnet::flow::{Flow, FlowId};
 use slotnet::machine::{Directive, Forecast, Instruction};
 use slotnet::network::{Ideal, Network};
 use slotnet::results::{FLOW_COLUMNS, Record, RowWriter, Status};
-use slotnet::schemes::Needs;
+use slotnet::schemes::Profile;
 use slotnet::time::Time;
 use std::fs::File;
 use std::path::Path;
@@ -20,7 +20,7 @@ const WORKLOAD: &str = "carried";
 
 pub struct CarriedFlows {
     network: Arc<Network>,
-    needs: Needs,
+    profile: Profile,
     ideal: Ideal,
     open: FxHashMap<FlowId, Record>,
     rows: RowWriter<File>,
@@ -36,8 +36,8 @@ impl CarriedFlows {
         let file = File::create(path).or_fail(path.display())?;
         Ok(Some(CarriedFlows {
             network: setup.network.clone(),
-            needs: setup.scheme.needs,
-            ideal: Ideal::new(setup.network.clone(), setup.scheme.needs.sprays),
+            profile: setup.scheme.profile,
+            ideal: Ideal::new(setup.network.clone(), setup.scheme.profile.needs.sprays),
             open: FxHashMap::default(),
             rows: RowWriter::new(file, FLOW_COLUMNS).or_fail(path.display())?,
             status: CarriedStatus::default(),
@@ -46,7 +46,7 @@ impl CarriedFlows {
 
     pub fn handle_arrival(&mut self, flow: Flow) {
         let mut record = Record::new(flow, self.ideal.of(&flow));
-        record.release = self.needs.releases_at_arrival.then_some(flow.arrival);
+        record.release = self.profile.execution.releases_at_arrival.then_some(flow.arrival);
         self.open.insert(flow.id, record);
     }
 
@@ -57,7 +57,7 @@ impl CarriedFlows {
             }
         }
         // A deadline is mostly known only after its flow has arrived, so no row gets one.
-        for forecast in forecasts.iter().filter(|_| !self.needs.has_deadlines) {
+        for forecast in forecasts.iter().filter(|_| !self.profile.theory.has_deadlines) {
             if let Some(record) = self.open.get_mut(&forecast.flow) {
                 record.forecast = Some(*forecast);
             }

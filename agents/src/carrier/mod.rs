@@ -10,16 +10,16 @@ use crate::setup::Setup;
 use kernel_tcp::KernelTcp;
 use scheduled::ScheduledPackets;
 use slotnet::error::Result;
-use slotnet::schemes;
+use slotnet::profile;
 use slotnet::topology::NodeId;
 use std::os::fd::OwnedFd;
 
 /// The carrier for these nodes. It may leave the calling thread in one of their namespaces.
 pub fn open(setup: &Setup, namespaces: &[(NodeId, OwnedFd)]) -> Result<Box<dyn Carrier>> {
-    Ok(match setup.scheme.needs.carrier {
-        schemes::Carrier::KernelTcp(algorithm) => {
+    Ok(match setup.scheme.profile.execution.carrier {
+        profile::Carrier::KernelTcp(algorithm) => {
             Box::new(KernelTcp::open(algorithm, setup.network.topology.clone(), namespaces)?)
         }
-        schemes::Carrier::Datagrams => Box::new(ScheduledPackets),
+        profile::Carrier::Datagrams => Box::new(ScheduledPackets),
     })
 }

@@ -10,7 +10,7 @@ use slotnet::config::Settings;
 use slotnet::flow::{Flow, FlowId};
 use slotnet::machine::{Activity, Directive, Forecast, Hop, Recording, Samples, SlotUse, Stall};
 use slotnet::results::Status;
-use slotnet::schemes::RunConfig;
+use slotnet::scheme::RunConfig;
 use slotnet::time::Time;
 use slotnet::topology::{NodeId, QueueId};
 

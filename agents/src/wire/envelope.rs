@@ -48,6 +48,12 @@ pub fn create(frame: &mut [u8], from: Ipv4Addr, to: Ipv4Addr) -> Option<()> {
     Some(())
 }
 
+/// [`forward`] and [`seal`] complete it.
+pub fn readdress(frame: &mut [u8], to: Ipv4Addr) -> Option<()> {
+    MutableIpv4Packet::new(frame.get_mut(IP_START..)?)?.set_destination(to);
+    Some(())
+}
+
 /// Readies an IPv4 frame for its next link, as a router would.
 pub fn forward(frame: &mut [u8], from: MacAddr, to: MacAddr) -> Option<()> {
     let mut ethernet = MutableEthernetPacket::new(frame)?;

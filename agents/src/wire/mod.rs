@@ -10,8 +10,3 @@ pub use ordinary::Ordinary;
 
 /// The header numbers queues in 16 bits.
 pub const MAX_QUEUES: usize = 1 << 16;
-
-/// The longest UDP payload at a given payload size, and length of the scheme's header.
-pub fn datagram_len(payload: u32, scheme_header: usize) -> usize {
-    header::MAX_LEN + scheme_header + payload as usize
-}

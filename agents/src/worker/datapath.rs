@@ -165,8 +165,8 @@ impl Datapath {
         let len = self.scheme_header_len;
         for (index, transmission) in self.effects.sent.drain(..).enumerate() {
             let packet = &transmission.packet;
-            let header_start = envelope::LEN + Header::len_for(&packet.route);
-            let frame_id = packet.frame_id.unwrap_or_else(|| {
+            let header_start = envelope::LEN + Header::len_for(packet.route.len());
+            let frame_id = packet.carriage.frame_id.unwrap_or_else(|| {
                 let generated = || payload::generated(packet, packet.payload_bytes() as usize);
                 let bytes = messages.payload(packet).unwrap_or_else(generated);
                 let digest = Digest { crc: crc32fast::hash(bytes), sum: 0 };

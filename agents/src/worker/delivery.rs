@@ -49,7 +49,7 @@ impl Delivery {
     fn store(&mut self, packet: &Packet, bytes: &[u8]) {
         let topology = &self.network.topology;
         let full = u64::from(self.network.payload());
-        let length = u64::from(packet.packets - 1) * full + u64::from(packet.last_payload);
+        let length = u64::from(packet.packets - 1) * full + u64::from(packet.carriage.last_payload);
         if length > self.largest_message || self.closed.contains(packet.flow) {
             return;
         }

@@ -68,11 +68,11 @@ pub struct Egress {
     pub next_check: Nanos,
 }
 
-/// Where a datagram is addressed. A host that forwards takes it as its own, and sends a new one.
+/// Where a datagram is addressed. A host that forwards takes it as its own, and sends a new one, so the switch before
+/// that host gives it that address.
 pub fn next_host(topology: &Topology, packet: &Packet) -> NodeId {
-    let mut ahead = packet.route[packet.hop.into()..].iter().map(|&queue| topology.queue(queue).to);
-    let forwarder = topology.hosts_forward.then(|| ahead.find(|&node| topology.is_host(node))).flatten();
-    forwarder.unwrap_or_else(|| topology.destination(&packet.route))
+    let next = topology.queue(packet.queue()).to;
+    if topology.is_host(next) { next } else { topology.destination(&packet.route) }
 }
 
 impl Egress {
@@ -150,7 +150,11 @@ impl Egress {
     ) -> usize {
         let crc = pool.digest(frame_id).crc;
         let payload_start =
-            envelope::LEN + Header::len_for(&transmission.packet.route) + self.scheme_header_len;
+            envelope::LEN + Header::len_for(transmission.packet.route.len()) + self.scheme_header_len;
+        let (topology, packet) = (&self.network.topology, &transmission.packet);
+        if topology.hosts_forward && !self.network.is_uplink(packet.queue()) {
+            envelope::readdress(pool.frame_mut(frame_id), host_ip(next_host(topology, packet)));
+        }
         let header = Header { epoch: self.epoch, link_seq, transmission };
         header.write(&mut pool.frame_mut(frame_id)[envelope::LEN..payload_start], crc, &self.network);
         payload_start

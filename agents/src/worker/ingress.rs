@@ -15,9 +15,9 @@ use crate::link::{Arrival, LinkReceiver};
 use crate::setup::Setup;
 use crate::shared_state::Sleep;
 use crate::sys::{MOST_TRAIN_BYTES, Receiver};
-use crate::wire::{self, Datagram, Header, Malformed, envelope};
+use crate::wire::{Datagram, Header, Malformed, envelope};
 use slotnet::engine::Transmission;
-use slotnet::machine::Kind;
+use slotnet::machine::{Kind, Packet};
 use slotnet::network::Network;
 use slotnet::time::Time;
 use slotnet::topology::QueueId;
@@ -71,7 +71,7 @@ impl Ingress {
         let receiver = Receiver::new(if setup.has_trains {
             envelope::LEN + MOST_TRAIN_BYTES
         } else {
-            wire::datagram_len(network.payload(), scheme_header_len)
+            setup.frame_len() - envelope::LEN
         });
         Ingress {
             links: Links {
@@ -178,18 +178,33 @@ impl Ingress {
 }
 
 impl Links {
+    /// A frame does not say where a packet is that has left its route.
+    fn place_on(&self, link: QueueId, packet: &mut Packet) {
+        let topology = &self.network.topology;
+        if !packet.follows_route && topology.is_route(&packet.route) {
+            packet.carriage.queue = link;
+            packet.is_last_hop = topology.queue(link).to == topology.destination(&packet.route);
+        }
+    }
+
     fn belongs_on(&self, link: QueueId, datagram: &Datagram) -> bool {
         let packet = &datagram.header.transmission.packet;
         self.network.topology.is_route(&packet.route)
             && packet.queue() == link
-            && u32::from(packet.last_payload) <= self.network.payload()
+            && (packet.is_on_last_hop()
+                || self.network.topology.forwards(self.network.topology.queue(link).to))
+            && u32::from(packet.carriage.last_payload) <= self.network.payload()
             && datagram.payload.len() == packet.payload_bytes() as usize
             && datagram.scheme_header.len() == self.scheme_header_len
     }
 
     /// `None` for a datagram of an earlier epoch, and for one that is rejected.
     fn check<'a>(&self, datagram: &'a [u8], link: QueueId, counters: &mut Counters) -> Option<Datagram<'a>> {
-        match Header::parse(datagram, &self.network) {
+        let mut parsed = Header::parse(datagram, &self.network);
+        if let Ok(checked) = &mut parsed {
+            self.place_on(link, &mut checked.header.transmission.packet);
+        }
+        match parsed {
             Ok(checked) if checked.header.epoch != self.epoch => return None,
             Ok(checked) if self.belongs_on(link, &checked) => {
                 return Some(checked);
@@ -215,7 +230,7 @@ impl Links {
         let receiver = &mut self.receivers[link.index()];
         if receiver.classify(link_seq) != Arrival::InOrder {
             receiver.skip_to(peers.shared.floor(link), |held| {
-                if let Some(frame_id) = held.transmission.packet.frame_id {
+                if let Some(frame_id) = held.transmission.packet.carriage.frame_id {
                     pool.release(frame_id);
                 }
             });
@@ -229,11 +244,11 @@ impl Links {
             buffer[..envelope::LEN].copy_from_slice(&received.bytes[..envelope::LEN]);
             buffer[envelope::LEN..].copy_from_slice(datagram);
             tap.see(&transmission, buffer);
-            transmission.packet.frame_id = Some(frame_id);
+            transmission.packet.carriage.frame_id = Some(frame_id);
         } else if !transmission.packet.is_on_last_hop() {
             let (frame_id, buffer) = pool.allocate(envelope::LEN + datagram.len(), Digest { crc, sum: 0 });
             buffer[envelope::LEN..].copy_from_slice(datagram);
-            transmission.packet.frame_id = Some(frame_id);
+            transmission.packet.carriage.frame_id = Some(frame_id);
         } else if transmission.packet.kind == Kind::Data {
             sink.take_payload(&transmission.packet, payload);
         }
@@ -249,7 +264,7 @@ impl Links {
                 counters.arrived += u64::from(!transmission.packet.flow.is_message());
             } else {
                 counters.rejected += 1;
-                if let Some(frame_id) = transmission.packet.frame_id {
+                if let Some(frame_id) = transmission.packet.carriage.frame_id {
                     pool.release(frame_id);
                 }
             }

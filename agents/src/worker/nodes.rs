@@ -43,7 +43,7 @@ impl Nodes {
             io,
             carrier,
             messages,
-            releases_at_arrival: setup.scheme.needs.releases_at_arrival,
+            releases_at_arrival: setup.scheme.profile.execution.releases_at_arrival,
             arrivals: Arrivals::new(false, false),
             datapath: Datapath::new(setup, &[], &EpochPlan::default()),
             report: Report::default(),
@@ -77,7 +77,7 @@ impl Nodes {
     ) {
         while let Some(flows) = self.arrivals.advance(until) {
             for flow in &flows {
-                self.datapath.engine().handle_flow(*flow);
+                self.datapath.engine().handle_flow(*flow, None);
                 self.carrier.handle_flow(flow);
                 watch(flow);
             }
@@ -93,7 +93,7 @@ impl Nodes {
         let flows = self.messages.take_unreported(arrival);
         self.report.counters.messages += flows.len() as u64;
         for flow in &flows {
-            self.datapath.engine().handle_flow(*flow);
+            self.datapath.engine().handle_flow(*flow, None);
         }
         arbiter.send_arrivals(flows, self.arrivals.promise());
         arrival

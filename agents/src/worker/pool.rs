@@ -36,11 +36,11 @@ pub struct Pool {
 }
 
 fn chunk_of(frame_id: FrameId) -> usize {
-    frame_id.0 as usize >> PLACE_BITS
+    frame_id.index() >> PLACE_BITS
 }
 
 fn place_of(frame_id: FrameId) -> usize {
-    frame_id.0 as usize % (1 << PLACE_BITS)
+    frame_id.index() % (1 << PLACE_BITS)
 }
 
 impl Pool {
@@ -65,7 +65,7 @@ impl Pool {
         // Only advice: a kernel without huge pages works all the same.
         let _ = memory.advise(Advice::HugePage);
         self.mapped_chunks += 1;
-        self.free.extend((0..self.frames_per_chunk as u32).rev().map(|place| FrameId(first + place)));
+        self.free.extend((0..self.frames_per_chunk as u32).rev().map(|place| FrameId::new(first + place)));
         self.chunks[index].frames = vec![Default::default(); self.frames_per_chunk];
         self.chunks[index].memory.insert(memory)
     }
@@ -80,7 +80,7 @@ impl Pool {
                 pages -= 1;
             }
         }
-        self.free.sort_unstable_by_key(|frame_id| std::cmp::Reverse(frame_id.0));
+        self.free.sort_unstable_by_key(|frame_id| std::cmp::Reverse(frame_id.index()));
     }
 
     pub fn allocate(&mut self, len: usize, digest: Digest) -> (FrameId, &mut [u8]) {

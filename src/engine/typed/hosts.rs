@@ -1,8 +1,9 @@
-//! What happens at a host: its packets, its polls, and feeding its links.
+//! What happens at a host: its packets, its directives, its polls, and feeding its links.
 
 use super::TypedEngine;
+use super::node::Source;
 use crate::engine::interface::Effects;
-use crate::machine::{Header, Host, Kind, Packet, Place, Port};
+use crate::machine::{Directive, Header, Host, Instruction, Kind, Packet, PacketId, Port};
 use crate::network::Network;
 use crate::time::Time;
 use crate::topology::QueueId;
@@ -19,14 +20,15 @@ fn next_host_poll(network: &Network, uplinks: &[QueueId], ready: Time) -> Time {
 impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     /// Hands a host the packet that has reached it.
     #[inline]
-    pub(super) fn deliver(&mut self, now: Time, seen: Time, node: usize, place: Place, out: &mut Effects) {
+    pub(super) fn deliver(&mut self, now: Time, seen: Time, node: usize, id: PacketId, out: &mut Effects) {
+        self.port_output.store.free(id);
         let Some((host, endpoint)) = self.nodes[node].host.as_deref_mut() else { return };
-        let packet = &self.port_output.store[place];
+        let packet = &self.port_output[id];
         let (reception, finish) = endpoint.receive(packet, seen, &self.network);
         if reception.is_new {
             self.tally.counts.activity.note_delivery(now);
-            if let Some(sampler) = &mut self.sampler {
-                sampler.note_received(now, packet.flow, packet.payload_bytes());
+            if let Some(details) = &mut self.details {
+                details.note_received(now, packet);
             }
         }
         out.finished.extend(finish.map(|finish| (packet.flow, finish)));
@@ -34,11 +36,37 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         self.follow_host_event(now, now, node, out);
     }
 
-    /// The host's packets count as queued from `since`, and the host is polled once the instant's events are over.
-    pub(super) fn follow_host_event(&mut self, now: Time, since: Time, index: usize, out: &mut Effects) {
-        self.flush_host(now, since, out);
+    pub(super) fn take_directive(&mut self, now: Time, index: usize, out: &mut Effects) {
         let node = &mut self.nodes[index];
-        node.events.advance(node.host_source(), next_host_poll(&self.network, &node.queues, now));
+        let directive = node.directives.pop().expect("a directive is due");
+        node.set(Source::Directive, node.directives.next_due().max(now));
+        let Directive { at, flow, instruction, .. } = directive;
+        match (instruction, node.host.as_deref_mut()) {
+            (Instruction::PortWord(word), _) => self.take_word(now, directive, word, out),
+            (Instruction::Release, Some((host, endpoint))) => {
+                let Some((first, connection)) = endpoint.release(flow, &self.network) else { return };
+                out.released.push((flow, at));
+                let first = first.with_header(H::default());
+                match connection {
+                    Some(id) => host.handle_release_on(id, at, first, &mut self.host_output),
+                    None => host.handle_release(at, first, &mut self.host_output),
+                }
+                self.follow_host_event(now, at, index, out);
+            }
+            (_, Some((host, _))) => {
+                host.handle_directive(&directive, &mut self.host_output);
+                self.follow_host_event(now, now, index, out);
+            }
+            (_, None) => {}
+        }
+    }
+
+    /// The host's packets count as queued from `since`, and the host is polled once the instant's events are over.
+    #[inline]
+    pub(super) fn follow_host_event(&mut self, now: Time, since: Time, index: usize, out: &mut Effects) {
+        self.flush_host(now, since, index, out);
+        let node = &mut self.nodes[index];
+        node.advance(Source::Host, next_host_poll(&self.network, &node.queues, now));
     }
 
     pub(super) fn poll_host(&mut self, now: Time, index: usize, out: &mut Effects) {
@@ -46,14 +74,11 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let deadline =
             node.host.as_deref_mut().map_or(Time::NEVER, |(host, _)| host.poll(now, &mut self.host_output));
         self.tally.counts.activity.note_timer(now, deadline);
-        node.events.set(
-            node.host_source(),
-            next_host_poll(&self.network, &node.queues, deadline.max(now + Time::TICK)),
-        );
-        self.flush_host(now, now, out);
+        node.set(Source::Host, next_host_poll(&self.network, &node.queues, deadline.max(now + Time::TICK)));
+        self.flush_host(now, now, index, out);
         if T::FEEDS_LINKS {
-            for place in 0..self.nodes[index].queues.len() {
-                self.schedule_port(now, self.nodes[index].queues[place]);
+            for link in 0..self.nodes[index].queues.len() {
+                self.schedule_port(now, self.nodes[index].queues[link]);
             }
         }
     }
@@ -62,34 +87,67 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     #[inline]
     pub(super) fn feed_link(&mut self, now: Time, queue: QueueId, out: &mut Effects) -> Option<Time> {
         let interface = &self.interfaces[queue.index()];
-        let (host, _) = self.nodes[interface.node as usize].host.as_deref_mut()?;
+        let index = interface.node as usize;
+        let node = &mut self.nodes[index];
+        let (host, _) = node.host.as_deref_mut()?;
         if interface.port.as_ref().is_none_or(|port| port.is_active() || port.is_paused()) {
             return Some(Time::NEVER);
         }
         let again = host.poll_link(now, queue, &mut self.host_output);
+        let poll_at = std::mem::replace(&mut self.host_output.poll_at, Time::NEVER);
         self.tally.counts.activity.note_timer(now, again);
-        self.flush_host(now, now, out);
-        Some(again.max(now + Time::TICK))
+        if poll_at < Time::NEVER {
+            self.tally.counts.activity.note_timer(now, poll_at);
+            node.advance(
+                Source::Host,
+                next_host_poll(&self.network, &node.queues, poll_at.max(now + Time::TICK)),
+            );
+        }
+        match self.flush_host(now, now, index, out) {
+            Some(other) if other != queue => Some(self.wait_for_other_link(now, queue, other)),
+            _ => Some(again.max(now + Time::TICK)),
+        }
     }
 
+    /// The tables have moved a packet from `queue` to another of the host's links. The next may follow once that has
+    /// gone, and a tick later, so that the other link's own flows get their turns too.
+    #[cold]
+    fn wait_for_other_link(&mut self, now: Time, queue: QueueId, other: QueueId) -> Time {
+        let interface = &self.interfaces[other.index()];
+        let sent = interface.free_at.max(now) + self.network.slot_of(other) * interface.held.max(1);
+        let free_at = if self.network.framing.is_slotted { sent } else { sent + Time::TICK };
+        self.interfaces[queue.index()].free_at = free_at;
+        free_at
+    }
+
+    /// Returns the queue of the last packet.
     #[inline]
-    fn flush_host(&mut self, now: Time, since: Time, out: &mut Effects) {
+    fn flush_host(&mut self, now: Time, since: Time, node: usize, out: &mut Effects) -> Option<QueueId> {
+        let mut last = None;
         for index in 0..self.host_output.runs.len() {
-            let (mut first, count) = self.host_output.runs[index];
-            if let Some(links) = &mut self.changing_links {
-                links.reroute(now, &mut first);
+            let (first, count) = &self.host_output.runs[index];
+            let (is_data, count, id) =
+                (first.kind == Kind::Data, *count, self.port_output.store.insert_copy(first));
+            if self.shortcuts.lets_acks_pass && !is_data {
+                self.send_by_shortcut(now, id);
+                continue;
             }
-            if self.has_shortcut && first.kind != Kind::Data {
-                self.send_by_shortcut(now, first);
-            } else if self.has_fifo_departures {
-                for seq in first.seq..first.seq + count {
-                    let place = self.port_output.store.insert(Packet { seq, ..first });
-                    self.depart_in_order(now, place, out);
+            let queue = self.forward(now, node, id).expect("a host's packet has a first link");
+            last = Some(queue);
+            match (self.shortcuts.is_fifo, count) {
+                (false, 1) => self.enqueue(now, since, queue, id, out),
+                (false, _) => self.enqueue_run(now, since, id, count, out),
+                (true, 1) => self.depart_in_order(now, queue, id, out),
+                (true, _) => {
+                    let first = self.port_output.store.remove(id);
+                    for seq in first.seq..first.seq + count {
+                        let id = self.port_output.keep(Packet { seq, ..first });
+                        self.depart_in_order(now, queue, id, out);
+                    }
                 }
-            } else {
-                self.enqueue(now, since, first, count, out);
             }
         }
         self.host_output.runs.clear();
+        last
     }
 }

@@ -1,13 +1,13 @@
 //! What happens on a link: a packet leaves, and arrives at the far end.
 
-use super::{InFlight, TypedEngine};
+use super::node::{InFlight, Source};
+use super::{Links, TypedEngine};
+use crate::engine::codec;
 use crate::engine::interface::Effects;
-use crate::engine::output;
-use crate::machine::{Header, Host, Kind, Packet, Place, Port};
+use crate::machine::{Header, Host, Kind, Packet, PacketId, Port};
 use crate::network::Network;
 use crate::time::Time;
 use crate::topology::QueueId;
-use std::ops::Range;
 
 /// How long a packet keeps its link busy. Where links are slotted, even short data takes its whole slot.
 #[inline(always)]
@@ -26,27 +26,24 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         now: Time,
         queue: QueueId,
         start: Time,
-        place: Place,
+        id: PacketId,
         out: &mut Effects,
     ) -> Time {
-        let packet = &self.port_output.store[place];
-        let end = if self.is_plain {
-            self.tally.counts.sent += 1;
-            start + duration(&self.network, queue, packet)
-        } else {
-            let end = self.end_of(queue, start, packet);
-            if !self.note_transmission(now, start..end, place, out) {
-                self.port_output.store.free(place);
-                return end;
-            }
-            end
-        };
+        let packet = &self.port_output[id];
+        let end = self.end_of(queue, start, packet);
+        if let Some(details) = &mut self.details
+            && !details.note_sent(now, start..end, packet, out)
+        {
+            self.lose(id, out);
+            return end;
+        }
+        self.tally.counts.sent += 1;
         let arrival = end + self.network.delay(queue);
-        if self.has_real_links {
-            output::encode(&self.port_output.store[place], start, arrival, self.may_repeat, out);
-            self.port_output.store.free(place);
+        if self.links == Links::Real {
+            codec::encode(packet, start, arrival, self.behaviour.has_trailer(), out);
+            self.port_output.store.free(id);
         } else {
-            self.put_on_link(queue, arrival, arrival, place);
+            self.put_on_link(queue, arrival, arrival, id);
         }
         end
     }
@@ -54,36 +51,34 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     #[inline(always)]
     pub(super) fn end_of(&self, queue: QueueId, start: Time, packet: &Packet<H>) -> Time {
         let usual = duration(&self.network, queue, packet);
-        self.changing_links
-            .as_ref()
-            .map_or(start + usual, |links| links.end(packet, start, usual, &self.network))
+        let changing = self.details.as_ref().and_then(|details| details.changing_links.as_ref());
+        changing.map_or(start + usual, |links| links.end(packet, start, usual, &self.network))
     }
 
-    /// Returns false if the link loses the packet.
-    #[inline(never)]
-    fn note_transmission(&mut self, now: Time, span: Range<Time>, place: Place, out: &mut Effects) -> bool {
-        let packet = &self.port_output.store[place];
-        let is_lost = self.changing_links.as_mut().is_some_and(|links| links.loses(packet, span.start));
-        if let Some(sampler) = &mut self.sampler {
-            sampler.note_left(now, packet, !is_lost);
-        }
-        if is_lost {
-            out.freed.extend(packet.frame_id);
-            self.tally.counts.dropped += u64::from(packet.kind == Kind::Data);
-        } else {
-            self.tally.note_sent(packet, span.start, span.end, out);
-        }
-        !is_lost
+    /// The packet goes no further, and neither does its frame.
+    pub(super) fn release(&mut self, id: PacketId, out: &mut Effects) {
+        out.freed.extend(self.port_output[id].carriage.frame_id);
+        self.port_output.store.free(id);
+    }
+
+    #[cold]
+    fn lose(&mut self, id: PacketId, out: &mut Effects) {
+        self.tally.counts.dropped += u64::from(self.port_output[id].kind == Kind::Data);
+        self.release(id, out);
     }
 
     #[inline(always)]
-    pub(super) fn put_on_link(&mut self, link: QueueId, due: Time, seen: Time, place: Place) {
-        let packet = &mut self.port_output.store[place];
+    pub(super) fn is_abandoned(&self, id: PacketId) -> bool {
+        !self.abandoned.is_empty() && self.abandoned.contains(&self.port_output[id].flow)
+    }
+
+    #[inline(always)]
+    pub(super) fn put_on_link(&mut self, link: QueueId, due: Time, seen: Time, id: PacketId) {
+        let packet = &self.port_output[id];
         let is_last = packet.is_on_last_hop() | matches!(packet.kind, Kind::Pause | Kind::Resume);
-        packet.hop += u8::from(!is_last);
         let far_end = &mut self.interfaces[link.reverse().index()];
         let (node, source) = (far_end.node as usize, far_end.arrival_source as usize);
-        far_end.incoming.push_back(InFlight { due, seen, place, is_last });
+        far_end.incoming.push_back(InFlight { due, seen, id, is_last });
         if far_end.incoming.len() == 1 {
             self.schedule(node, source, due);
         }
@@ -95,49 +90,58 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let mut read = 0;
         for queue in &self.nodes[node].queues {
             for coming in self.interfaces[queue.index()].incoming.iter().take_while(|next| next.due < until) {
-                let packet = &self.port_output.store[coming.place];
-                read ^= packet.route.uplink().0 ^ u32::from(packet.hop);
+                let packet = &self.port_output[coming.id];
+                read ^= packet.flow.0 ^ u64::from(packet.hop);
             }
         }
         std::hint::black_box(read);
     }
 
-    /// Takes the arrival that is due from `source`, and any others of that instant.
+    /// Takes the arrival that is due on one of a node's links, and any others of that instant.
     #[inline(always)]
-    pub(super) fn take_arrivals(&mut self, now: Time, node: usize, source: usize, out: &mut Effects) {
-        let (queue, first) = self.take_off_link(now, node, source);
-        let Some(ties) = self.tie_break.filter(|_| self.nodes[node].arrival_at(now).is_some()) else {
+    pub(super) fn take_arrivals(&mut self, now: Time, node: usize, link: usize, out: &mut Effects) {
+        let (queue, first) = self.take_off_link(now, node, link);
+        let Some(ties) = self.tie_break.filter(|_| self.link_with_arrival(now, node).is_some()) else {
             return self.handle_arrival(now, node, queue, first, out);
         };
-        self.tied.push((queue, first));
-        while let Some(source) = self.nodes[node].arrival_at(now) {
-            let next = self.take_off_link(now, node, source);
-            self.tied.push(next);
+        self.scratch.tied.push((queue, first));
+        while let Some(link) = self.link_with_arrival(now, node) {
+            let next = self.take_off_link(now, node, link);
+            self.scratch.tied.push(next);
         }
-        let ranks = self.tied.iter().map(|(queue, _)| u64::from(ties.rank(queue.reverse(), now)));
-        self.tied_order.extend(ranks.enumerate().map(|(index, rank)| rank << 32 | index as u64));
-        self.tied_order.sort_unstable();
-        for turn in 0..self.tied.len() {
-            let (queue, arrival) = self.tied[self.tied_order[turn] as u32 as usize];
+        let ranks = self.scratch.tied.iter().map(|(queue, _)| u64::from(ties.rank(queue.reverse(), now)));
+        self.scratch.tied_order.extend(ranks.enumerate().map(|(index, rank)| rank << 32 | index as u64));
+        self.scratch.tied_order.sort_unstable();
+        for turn in 0..self.scratch.tied.len() {
+            let (queue, arrival) = self.scratch.tied[self.scratch.tied_order[turn] as u32 as usize];
             self.handle_arrival(now, node, queue, arrival, out);
         }
-        self.tied.clear();
-        self.tied_order.clear();
+        self.scratch.tied.clear();
+        self.scratch.tied_order.clear();
     }
 
     #[inline(always)]
-    fn take_off_link(&mut self, now: Time, node: usize, source: usize) -> (QueueId, InFlight) {
+    fn link_with_arrival(&self, now: Time, node: usize) -> Option<usize> {
+        match self.nodes[node].next_event() {
+            (time, Source::Arrival(link)) if time == now => Some(link),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn take_off_link(&mut self, now: Time, node: usize, link: usize) -> (QueueId, InFlight) {
         let node = &mut self.nodes[node];
-        let queue = node.queues[source - 1];
+        let queue = node.queues[link];
         let incoming = &mut self.interfaces[queue.index()].incoming;
         let arrival = incoming.pop_front().expect("an arrival is due");
         let next = incoming.front().map_or(Time::NEVER, |next| next.due.max(now));
         if next > now {
-            node.events.set(source, next);
+            node.set(Source::Arrival(link), next);
         }
         (queue, arrival)
     }
 
+    /// `queue` is the one that leaves the node on the packet's link.
     #[inline(always)]
     fn handle_arrival(
         &mut self,
@@ -147,24 +151,23 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         arrival: InFlight,
         out: &mut Effects,
     ) {
-        let InFlight { seen, place, is_last, .. } = arrival;
-        if self.has_fifo_departures && !is_last {
-            return self.depart_in_order(now, place, out);
+        let InFlight { seen, id, is_last, .. } = arrival;
+        if is_last && let kind @ (Kind::Pause | Kind::Resume) = self.port_output[id].kind {
+            self.release(id, out);
+            return self.take_pause(now, queue, kind == Kind::Pause);
         }
-        let store = &mut self.port_output.store;
-        store.free(place);
-        let packet = &store[place];
-        if is_last && matches!(packet.kind, Kind::Pause | Kind::Resume) {
-            out.freed.extend(packet.frame_id);
-            let is_paused = packet.kind == Kind::Pause;
-            self.take_pause(now, queue, is_paused);
-        } else if !self.abandoned.is_empty() && self.abandoned.contains(&packet.flow) {
-            out.freed.extend(packet.frame_id);
-        } else if is_last {
-            self.deliver(now, seen, node, place, out);
-        } else {
-            let packet = *packet;
-            self.enqueue(now, now, packet, 1, out);
+        if self.is_abandoned(id) {
+            return self.release(id, out);
+        }
+        if is_last {
+            return self.deliver(now, seen, node, id, out);
+        }
+        let packet = &mut self.port_output[id];
+        (packet.hop, packet.carriage.ingress) = (packet.hop.saturating_add(1), queue.reverse());
+        match self.forward(now, node, id) {
+            Some(next) if self.shortcuts.is_fifo => self.depart_in_order(now, next, id, out),
+            Some(next) => self.enqueue(now, now, next, id, out),
+            None => self.lose(id, out),
         }
     }
 }

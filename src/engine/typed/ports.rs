@@ -1,47 +1,73 @@
-//! What happens at a port: queueing, polls, pauses and drops.
+//! What happens at a port: queueing, polls, the arbiter's words, pauses and drops.
 
 use super::TypedEngine;
 use crate::engine::interface::Effects;
-use crate::machine::{Action, Header, Host, Kind, Packet, Port};
+use crate::machine::{Action, Directive, Header, Host, Kind, Packet, PacketId, Port};
 use crate::network::Timing;
 use crate::time::Time;
 use crate::topology::QueueId;
 
 impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
+    /// The packet counts as queued from `since`.
     #[inline(always)]
     pub(super) fn enqueue(
         &mut self,
         now: Time,
         since: Time,
-        mut packet: Packet<H>,
-        count: u32,
+        queue: QueueId,
+        id: PacketId,
         out: &mut Effects,
     ) {
-        let queue = packet.queue();
         let interface = &mut self.interfaces[queue.index()];
-        let Some(port) = &mut interface.port else { return };
+        let Some(port) = &mut interface.port else { return self.port_output.store.free(id) };
+        let packet = &mut self.port_output[id];
         if packet.kind == Kind::Data {
-            interface.held += u64::from(count);
-            if !self.is_plain {
-                self.tally.note_data(queue, packet.flow, since);
-                if let Some(sampler) = &mut self.sampler {
-                    sampler.note_queued(now, &packet, count);
-                }
+            interface.held += 1;
+            if let Some(details) = &mut self.details {
+                details.note_queued(now, since, packet, 1);
             }
         } else if self.network.timing() == Timing::Slots {
-            if port.handle_passing(now, &mut packet) {
-                let place = self.port_output.store.insert(packet);
-                self.transmit(now, queue, now, place, out);
+            if port.handle_passing(now, packet) {
+                self.transmit(now, queue, now, id, out);
             } else {
-                out.freed.extend(packet.frame_id);
+                self.release(id, out);
             }
             return;
         }
-        if count == 1 {
-            port.handle_packet(since, packet, &mut self.port_output);
-        } else {
-            port.handle_run(since, packet, count, &mut self.port_output);
+        port.handle_kept(since, id, &mut self.port_output);
+        self.follow_arrival(now, queue, out);
+    }
+
+    /// `count` consecutive packets from the port's own host. A long flow's stay one entry, so they take little memory.
+    pub(super) fn enqueue_run(
+        &mut self,
+        now: Time,
+        since: Time,
+        first: PacketId,
+        count: u32,
+        out: &mut Effects,
+    ) {
+        let first = self.port_output.store.remove(first);
+        let queue = first.carriage.queue;
+        if first.kind != Kind::Data {
+            for seq in first.seq..first.seq + count {
+                let id = self.port_output.keep(Packet { seq, ..first });
+                self.enqueue(now, since, queue, id, out);
+            }
+            return;
         }
+        let interface = &mut self.interfaces[queue.index()];
+        let Some(port) = &mut interface.port else { return };
+        interface.held += u64::from(count);
+        if let Some(details) = &mut self.details {
+            details.note_queued(now, since, &first, count);
+        }
+        port.handle_run(since, first, count, &mut self.port_output);
+        self.follow_arrival(now, queue, out);
+    }
+
+    #[inline(always)]
+    fn follow_arrival(&mut self, now: Time, queue: QueueId, out: &mut Effects) {
         if !self.port_output.dropped.is_empty() {
             self.tally.counts.dropped += self.free_dropped(now, out);
         }
@@ -55,8 +81,23 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         self.wake_port(now, queue);
     }
 
+    pub(super) fn take_word(&mut self, now: Time, directive: Directive, word: u32, out: &mut Effects) {
+        let Directive { at, flow, queue, .. } = directive;
+        let Some(port) = &mut self.interfaces[queue.index()].port else { return };
+        port.handle_word(at, flow, word, &mut self.port_output);
+        let hop_start = self.port_output.hop_start.take();
+        if self.abandoned.contains(&flow) {
+            port.forget(flow, &mut self.port_output);
+        } else if let (Some(details), Some(start)) = (&mut self.details, hop_start) {
+            details.begin_hop(queue, flow, start);
+        }
+        self.free_dropped(now, out);
+        self.take_actions(now, out);
+        self.wake_port(now, queue);
+    }
+
     #[inline(always)]
-    pub(super) fn wake_port(&mut self, now: Time, queue: QueueId) {
+    fn wake_port(&mut self, now: Time, queue: QueueId) {
         if self.interfaces[queue.index()].port.as_ref().is_some_and(P::is_active) {
             self.schedule_port(now, queue);
         }
@@ -75,17 +116,18 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         for action in actions.drain(..) {
             match action {
                 Action::Trim(packet) => {
-                    out.freed.extend(packet.frame_id);
-                    self.interfaces[packet.queue().index()].held -= 1;
+                    out.freed.extend(packet.carriage.frame_id);
+                    self.interfaces[packet.carriage.queue.index()].held -= 1;
                     self.tally.counts.trimmed += 1;
-                    if let Some(sampler) = &mut self.sampler {
-                        sampler.note_left(now, &packet, false);
+                    if let Some(details) = &mut self.details {
+                        details.note_dropped(now, &packet);
                     }
                 }
                 Action::HandOver(packet) => {
-                    self.enqueue(now, now, packet, 1, out);
+                    let (queue, id) = (packet.carriage.queue, self.port_output.keep(packet));
+                    self.enqueue(now, now, queue, id, out);
                     // A flow that is given up can end a pause while no node is being played.
-                    let node = self.interfaces[packet.queue().index()].node as usize;
+                    let node = self.interfaces[queue.index()].node as usize;
                     self.ready.advance(node, self.nodes[node].events.earliest().0);
                 }
             }
@@ -101,10 +143,9 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let is_active = port.is_active();
         let mut free_at = now;
         for index in 0..self.port_output.sent.len() {
-            let (place, own_slot) = self.port_output.sent[index];
-            self.interfaces[queue.index()].held -=
-                u64::from(self.port_output.store[place].kind == Kind::Data);
-            free_at = free_at.max(self.transmit(now, queue, own_slot.unwrap_or(free_at), place, out));
+            let (id, own_slot) = self.port_output.sent[index];
+            self.interfaces[queue.index()].held -= u64::from(self.port_output[id].kind == Kind::Data);
+            free_at = free_at.max(self.transmit(now, queue, own_slot.unwrap_or(free_at), id, out));
         }
         self.port_output.sent.clear();
         if !self.port_output.dropped.is_empty() {
@@ -118,7 +159,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             true => self.network.next_start(queue, free_at),
         };
         let interface = &mut self.interfaces[queue.index()];
-        interface.free_at = free_at.max(now + Time::TICK);
+        interface.free_at = interface.free_at.max(free_at).max(now + Time::TICK);
         self.nodes[interface.node as usize].events.set(interface.port_source as usize, next);
         if !self.port_output.actions.is_empty() {
             self.take_actions(now, out);
@@ -139,16 +180,19 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     /// Returns how many were data.
     pub(super) fn free_dropped(&mut self, now: Time, out: &mut Effects) -> u64 {
         let mut data = 0;
-        for packet in self.port_output.dropped.drain(..) {
-            if let Some(sampler) = &mut self.sampler {
-                sampler.note_left(now, &packet, false);
+        for index in 0..self.port_output.dropped.len() {
+            let id = self.port_output.dropped[index];
+            let packet = &self.port_output[id];
+            if let Some(details) = &mut self.details {
+                details.note_dropped(now, packet);
             }
-            out.freed.extend(packet.frame_id);
             if packet.kind == Kind::Data {
-                self.interfaces[packet.queue().index()].held -= 1;
+                self.interfaces[packet.carriage.queue.index()].held -= 1;
                 data += 1;
             }
+            self.release(id, out);
         }
+        self.port_output.dropped.clear();
         data
     }
 }

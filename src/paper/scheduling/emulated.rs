@@ -43,7 +43,9 @@ impl EmulatedLcfs {
 }
 
 impl Port for EmulatedLcfs {
-    fn handle_stamp(&mut self, flow: FlowId, packets: u32) {
+    /// Stamps come at the first boundary from `tau` on, in order of `tau` and id.
+    fn handle_word(&mut self, tau: Time, flow: FlowId, packets: u32, out: &mut PortOutput<()>) {
+        out.begin_hop(tau);
         self.schedule.handle_stamp(flow, packets);
         self.flows.entry(flow).or_default();
     }
@@ -105,7 +107,7 @@ mod tests {
         let (mut port, mut out) = (EmulatedLcfs::default(), PortOutput::default());
         port.handle_packet(Time::ZERO, packet(1), &mut out);
         for id in [0, 1] {
-            port.handle_stamp(FlowId(id), 1);
+            port.handle_word(Time::ZERO, FlowId(id), 1, &mut out);
             port.poll(network.slot() * id, &mut out);
         }
         assert!(out.sent.is_empty());

@@ -3,7 +3,7 @@
 use super::slotted::SlottedQueue;
 use crate::deadline_tree::DeadlineTree;
 use crate::flow::{Flow, FlowId};
-use crate::machine::{Decisions, Directive, Forecast, Hop, Instruction};
+use crate::machine::{Decisions, Forecast, Hop};
 use crate::network::Network;
 use crate::time::Time;
 use crate::topology::{QueueId, Route};
@@ -115,8 +115,8 @@ impl ReferenceNetwork {
             queue.slotted.handle_stamp(id, service, tau.round_up(slot));
         }
         if !id.is_dummy() {
-            let instruction = Instruction::Stamp { packets };
-            out.directives.push(Directive { at: tau, flow: id, queue: route[hop], instruction });
+            // The stamp: the flow reaches this queue of the reference network now, with so many packets.
+            out.tell_port(tau, id, route[hop], packets);
         }
     }
 

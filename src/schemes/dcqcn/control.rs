@@ -1,14 +1,7 @@
 //! The rate machine. Its three timers are caught up with when the rate is needed, so they cost no events.
 
-use crate::machine::Packet;
-use crate::schemes::pfc::{Fabric, RateControl};
-use crate::time::Time;
-use crate::units::Auto;
-use std::sync::Arc;
-
-/// For each 25 Gb/s.
-pub const STEP: f64 = 5e6;
-pub const HYPER_STEP: f64 = 50e6;
+use crate::interface::Time;
+use crate::transport::{Ack, CongestionControl};
 
 #[derive(Clone, Copy)]
 pub struct Rule {
@@ -17,14 +10,6 @@ pub struct Rule {
     pub cut_period: Time,
     pub rise_period: Time,
     pub fast_recoveries: u64,
-}
-
-#[derive(Clone)]
-pub struct Parameters {
-    pub fabric: Arc<Fabric>,
-    pub rule: Rule,
-    pub step: Auto<f64>,
-    pub hyper_step: Auto<f64>,
 }
 
 /// Rates are shares of the host's link.
@@ -47,7 +32,7 @@ pub struct RateMachine {
 }
 
 impl RateMachine {
-    fn at_line_rate(rule: Rule, step: f64, hyper_step: f64, min_rate: f64) -> RateMachine {
+    pub fn at_line_rate(rule: Rule, step: f64, hyper_step: f64, min_rate: f64) -> RateMachine {
         RateMachine {
             rule,
             step,
@@ -115,26 +100,18 @@ impl RateMachine {
     }
 }
 
-impl RateControl for RateMachine {
-    type Header = ();
-    type Config = Parameters;
+impl CongestionControl for RateMachine {
+    type Signal = ();
+    const IS_PACED: bool = true;
 
-    fn new(parameters: &Parameters, first: &mut Packet) -> RateMachine {
-        let (fabric, uplink) = (&parameters.fabric, first.route.uplink());
-        RateMachine::at_line_rate(
-            parameters.rule,
-            fabric.step(parameters.step, STEP, uplink),
-            fabric.step(parameters.hyper_step, HYPER_STEP, uplink),
-            fabric.min_rate(uplink),
-        )
-    }
-
-    fn handle_answer(&mut self, now: Time, answer: &Packet, _next: &Packet) {
-        if answer.is_marked {
-            self.notify(now);
+    #[inline]
+    fn handle_ack(&mut self, ack: &Ack<()>) {
+        if ack.is_marked {
+            self.notify(ack.now);
         }
     }
 
+    #[inline]
     fn rate(&mut self, now: Time) -> f64 {
         self.advance(now);
         self.rate

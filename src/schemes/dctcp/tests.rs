@@ -1,20 +1,22 @@
-use super::header::DctcpHeader;
-use super::port::MarkingPort;
-use super::sender::{DctcpSender, Parameters};
-use crate::machine::{Kind, Packet, Port, PortOutput};
-use crate::schemes::queue_size::QueueSize;
-use crate::schemes::test_flow::{TestFlow, seqs};
-use crate::time::Time;
+use super::window::Window;
+use crate::interface::{Packet, Time};
+use crate::transport::test_flow::{TestFlow, seqs};
+use crate::transport::{RecoveryKind, Rto, TransportHeader};
 
-type Packets = Vec<Packet<DctcpHeader>>;
+type Packets = Vec<Packet<TransportHeader<()>>>;
 
-const TIMEOUT: Time = Time::from_ticks(1000);
+const TIMEOUT: Time = Time::from_ticks(1_000_000);
 
-fn start(initial_window: u32, packets: u32) -> (TestFlow<DctcpSender>, Packets) {
-    TestFlow::start(&Parameters { gain: 1.0 / 16.0, initial_window, least_timeout: TIMEOUT }, packets)
+fn start(initial_window: u32, packets: u32) -> (TestFlow<Window>, Packets) {
+    TestFlow::start(
+        Window::new(initial_window, 1.0 / 16.0),
+        RecoveryKind::SACK,
+        Rto::AtLeast(TIMEOUT),
+        packets,
+    )
 }
 
-fn marked(packets: &[Packet<DctcpHeader>]) -> Packets {
+fn marked(packets: &[Packet<TransportHeader<()>>]) -> Packets {
     packets.iter().map(|&packet| Packet { is_marked: true, ..packet }).collect()
 }
 
@@ -97,24 +99,16 @@ fn a_later_acknowledgement_stands_for_lost_ones_and_a_timeout_for_the_last() {
     assert!(flow.deliver(&again).is_empty() && flow.is_finished());
 }
 
-/// The marks of the data that a port sends, of ten packets that come after three acknowledgements.
-fn marks(buffer: QueueSize, threshold: QueueSize) -> Vec<bool> {
-    let (mut port, mut out) = (MarkingPort::new(buffer, threshold, 50), PortOutput::default());
-    let data = start(10, 100).1;
-    for packet in [data[0].answer(Kind::Acknowledgement); 3].into_iter().chain(data) {
-        port.handle_packet(Time::ZERO, packet, &mut out);
-    }
-    while port.is_active() {
-        port.poll(Time::ZERO, &mut out);
-    }
-    assert!(out.sent_packets()[..3].iter().all(|(answer, _)| !answer.is_marked));
-    out.sent_packets()[3..].iter().map(|(packet, _)| packet.is_marked).collect()
-}
-
 #[test]
-fn a_port_marks_what_finds_more_than_k_in_packets_or_in_bytes() {
-    use QueueSize::{Bytes, Packets};
-    assert_eq!(marks(Packets(7), Packets(4)), [false, false, true, true]);
-    assert_eq!(marks(Packets(4), Packets(1)), [true]);
-    assert_eq!(marks(Bytes(150 + 5 * 1050), Bytes(150 + 2 * 1050)), [false, false, false, true, true]);
+fn a_connection_keeps_the_window_that_it_has_used_and_grows_none_that_it_has_not() {
+    let (mut flow, first) = start(10, 70);
+    assert_eq!(flow.rounds(first, 3), [20, 40, 0]);
+    assert_eq!(flow.add(1000).len(), 80);
+
+    let (mut flow, mut sent) = start(10, 2);
+    for _ in 0..50 {
+        flow.deliver(&sent);
+        sent = flow.add(2);
+    }
+    assert_eq!(flow.add(1000).len(), 8);
 }

@@ -1,7 +1,7 @@
 //! The congestion window, in packets: Reno's growth, DCTCP's cut (RFC 8257), and proportional rate reduction
 //! (RFC 6937). Where those leave a choice about marks, this takes ns-3's, and about losses, Linux's.
 
-use super::scoreboard::Scoreboard;
+use crate::transport::{Ack, CongestionControl, Progress, Sending};
 
 /// After a loss. Marks may cut further, down to one packet in flight.
 const LEAST_THRESHOLD: f64 = 2.0;
@@ -16,14 +16,14 @@ struct Alpha {
 }
 
 impl Alpha {
-    fn observe(&mut self, delivered: u32, is_marked: bool, board: &Scoreboard) {
+    fn observe(&mut self, delivered: u32, is_marked: bool, progress: Progress) {
         self.delivered += delivered;
         self.marked += if is_marked { delivered } else { 0 };
-        if board.first_missing() >= self.window_end {
+        if progress.first_missing >= self.window_end && self.delivered > 0 {
             self.value += self.gain * (f64::from(self.marked) / f64::from(self.delivered) - self.value);
             self.delivered = 0;
             self.marked = 0;
-            self.window_end = board.first_unsent();
+            self.window_end = progress.first_unsent;
         }
     }
 }
@@ -69,6 +69,8 @@ pub struct Window {
     /// The first packet sent after the last cut. Its acknowledgement opens the window again.
     first_after_cut: u32,
     reduction: RateReduction,
+    /// As in Linux, a connection of short flows does not grow a window that it has never used.
+    most_in_flight: u32,
 }
 
 impl Window {
@@ -81,47 +83,13 @@ impl Window {
             state: State::Open,
             first_after_cut: 0,
             reduction: RateReduction::default(),
+            most_in_flight: 0,
         }
     }
 
     /// The packets that may be in flight.
-    pub fn limit(&self) -> u32 {
+    fn limit(&self) -> u32 {
         (self.size as u32).max(1)
-    }
-
-    pub fn note_sent(&mut self) {
-        self.reduction.sent += 1.0;
-    }
-
-    /// `board` has taken the acknowledgement already, and found it to be news of `delivered` packets.
-    pub fn handle_acknowledgement(&mut self, delivered: u32, is_marked: bool, board: &Scoreboard) {
-        if self.state != State::Open && board.first_missing() > self.first_after_cut {
-            if self.is_reducing() {
-                self.size = self.threshold;
-            }
-            self.state = State::Open;
-        }
-        if board.has_loss() && matches!(self.state, State::Open | State::AfterMark) {
-            self.cut(State::AfterLoss, self.half(), board);
-        } else if is_marked && self.state == State::Open {
-            self.cut(State::AfterMark, self.size * (1.0 - self.alpha.value / 2.0), board);
-        }
-        self.alpha.observe(delivered, is_marked, board);
-        if self.is_reducing() {
-            let in_flight = f64::from(board.in_flight());
-            self.size = in_flight + self.reduction.allowance(delivered.into(), in_flight, self.threshold);
-        } else {
-            self.grow(delivered);
-        }
-    }
-
-    /// `is_repeat` says that the same packet has timed out before. One loss halves the threshold only once.
-    pub fn handle_timeout(&mut self, is_repeat: bool, board: &Scoreboard) {
-        let threshold =
-            if is_repeat || self.state == State::AfterLoss { self.threshold } else { self.half() };
-        self.cut(State::AfterTimeout, threshold, board);
-        self.size = 1.0;
-        self.credit = 0;
     }
 
     fn is_reducing(&self) -> bool {
@@ -132,11 +100,11 @@ impl Window {
         (self.size / 2.0).max(LEAST_THRESHOLD)
     }
 
-    fn cut(&mut self, state: State, threshold: f64, board: &Scoreboard) {
+    fn cut(&mut self, state: State, threshold: f64, progress: Progress) {
         self.state = state;
         self.threshold = threshold;
-        self.first_after_cut = board.first_unsent();
-        let flight_at_start = f64::from(board.first_unsent() - board.first_missing()).max(1.0);
+        self.first_after_cut = progress.first_unsent;
+        let flight_at_start = f64::from(progress.first_unsent - progress.first_missing).max(1.0);
         self.reduction = RateReduction { flight_at_start, ..RateReduction::default() };
     }
 
@@ -155,5 +123,55 @@ impl Window {
         self.credit += delivered;
         self.size += f64::from(self.credit / step);
         self.credit %= step;
+    }
+}
+
+impl CongestionControl for Window {
+    type Signal = ();
+
+    #[inline]
+    fn handle_ack(&mut self, ack: &Ack<()>) {
+        let Ack { delivered, is_marked, progress, .. } = *ack;
+        if delivered == 0 && !ack.is_nack {
+            return;
+        }
+        if self.state != State::Open && progress.first_missing > self.first_after_cut {
+            if self.is_reducing() {
+                self.size = self.threshold;
+            }
+            self.state = State::Open;
+        }
+        if progress.has_loss && matches!(self.state, State::Open | State::AfterMark) {
+            self.cut(State::AfterLoss, self.half(), progress);
+        } else if is_marked && self.state == State::Open {
+            self.cut(State::AfterMark, self.size * (1.0 - self.alpha.value / 2.0), progress);
+        }
+        self.alpha.observe(delivered, is_marked, progress);
+        if self.is_reducing() {
+            let in_flight = f64::from(progress.in_flight);
+            self.size = in_flight + self.reduction.allowance(delivered.into(), in_flight, self.threshold);
+        } else if self.size < 2.0 * f64::from(self.most_in_flight) {
+            self.grow(delivered);
+        }
+    }
+
+    /// One loss halves the threshold only once.
+    fn handle_timeout(&mut self, progress: Progress, is_repeat: bool) {
+        let threshold =
+            if is_repeat || self.state == State::AfterLoss { self.threshold } else { self.half() };
+        self.cut(State::AfterTimeout, threshold, progress);
+        self.size = 1.0;
+        self.credit = 0;
+    }
+
+    #[inline]
+    fn handle_send(&mut self, sending: &Sending) {
+        self.reduction.sent += 1.0;
+        self.most_in_flight = self.most_in_flight.max(sending.in_flight + 1);
+    }
+
+    #[inline]
+    fn window(&self) -> f64 {
+        self.limit().into()
     }
 }

@@ -4,8 +4,8 @@
 mod matcher;
 mod paths;
 
-use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use crate::flow::FlowId;
+use crate::interface::{Needs, NodeContext, RunConfig, Scheme};
 use crate::machine::{Arbiter, Directive, Host, HostOutput, Instruction, Packet, PacketQueue};
 use crate::network::Network;
 use crate::time::Time;
@@ -67,7 +67,7 @@ impl Scheme for Fastpass {
     type Port = PacketQueue;
 
     fn needs(_: &Options) -> Needs {
-        Needs { is_slotted: true, sprays: true, has_fifo_ports: true, ..Needs::default() }
+        Needs { is_slotted: true, sprays: true, ..Needs::default() }
     }
 
     fn new(options: &Options, network: &Arc<Network>) -> Result<Fastpass, String> {
@@ -91,7 +91,7 @@ impl Scheme for Fastpass {
     }
 
     fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
-        PacketQueue::default()
+        PacketQueue::short()
     }
 }
 

@@ -4,9 +4,12 @@
 //! form a bipartite graph, and a packet's colour is the uplink that both its halves take. A link that carries
 //! several packets in a slot has a colour for each.
 
-use crate::topology::{MAX_HOPS, NodeId, QueueId, Route, Topology};
+use crate::topology::{NodeId, QueueId, Route, Topology};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
+
+/// Of a path in a Clos network of up to eight levels.
+const MOST_LINKS: usize = 14;
 
 /// A packet's colours, as the digits of one number. The lowest level is the last digit.
 pub type Colours = u64;
@@ -68,7 +71,7 @@ impl ClosPaths {
             };
         }
         widths.values().try_fold(1 as Colours, |paths, &width| paths.checked_mul(width.max(1) as Colours))?;
-        let is_clos = 2 * (widths.len() - 1) <= MAX_HOPS
+        let is_clos = 2 * (widths.len() - 1) <= MOST_LINKS
             && topology.hosts().all(|host| views[host.index()] == views[0]);
         let mut colours_before = vec![0];
         for (index, own) in uplinks.iter().enumerate() {
@@ -136,14 +139,15 @@ impl ClosPaths {
     }
 
     pub fn route(&self, mut ends: [NodeId; 2], mut colours: Colours) -> Route {
-        let (mut queues, mut depth) = ([QueueId(0); MAX_HOPS], 0);
+        let (mut queues, mut depth) = ([QueueId(0); MOST_LINKS], 0);
         while ends[0] != ends[1] {
             let width = self.width(ends[0]) as Colours;
             let colour = (colours % width) as usize;
-            [queues[depth], queues[MAX_HOPS - 1 - depth]] = [0, 1].map(|side| self.queue(ends, side, colour));
+            [queues[depth], queues[MOST_LINKS - 1 - depth]] =
+                [0, 1].map(|side| self.queue(ends, side, colour));
             (ends, colours, depth) = (self.above(ends, colour), colours / width, depth + 1);
         }
-        Route::new(queues[..depth].iter().chain(&queues[MAX_HOPS - depth..]).copied())
+        Route::new(queues[..depth].iter().chain(&queues[MOST_LINKS - depth..]).copied())
             .expect("the ends differ")
     }
 

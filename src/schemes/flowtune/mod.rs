@@ -3,11 +3,12 @@
 
 mod allocator;
 
-use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use super::pacing::PacedHost;
-use super::resolved::Resolved;
+use crate::interface::Resolved;
+use crate::interface::{NodeContext, RunConfig, Scheme};
 use crate::machine::{Arbiter, PacketQueue};
 use crate::network::Network;
+use crate::profile::Execution;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};
 use allocator::Allocator;
@@ -52,8 +53,8 @@ impl Scheme for Flowtune {
     type Host = PacedHost;
     type Port = PacketQueue;
 
-    fn needs(_: &Options) -> Needs {
-        Needs { is_feed_forward: true, has_fifo_ports: true, ..Needs::default() }
+    fn execution(_: &Options) -> Execution {
+        Execution { is_feed_forward: true, ..Execution::default() }
     }
 
     fn new(options: &Options, network: &Arc<Network>) -> Result<Flowtune, String> {
@@ -74,7 +75,7 @@ impl Scheme for Flowtune {
     }
 
     fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
-        PacketQueue::default()
+        PacketQueue::short()
     }
 
     fn resolved(&self, values: &mut Resolved) {

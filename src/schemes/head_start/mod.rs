@@ -7,10 +7,11 @@ mod host;
 mod port;
 mod window;
 
-use super::interface::{Needs, NodeContext, RunConfig, Scheme};
 use super::shah_xie::{self, ArbiterOptions, ShahXie};
+use crate::interface::{Needs, NodeContext, RunConfig, Scheme};
 use crate::machine::Arbiter;
 use crate::network::Network;
+use crate::profile::{Execution, Theory};
 use crate::topology::QueueId;
 use host::{Uplinks, WindowHost};
 use port::ShadowPort;
@@ -32,15 +33,19 @@ impl Scheme for HeadStart {
 
     /// The paper's payload and slots too, so that one seed gives both schemes the same schedule.
     fn needs(options: &ArbiterOptions) -> Needs {
-        Needs {
-            is_acknowledged: true,
-            ports_ignore_answers: true,
-            releases_at_arrival: true,
-            is_feed_forward: false,
+        Needs { is_acknowledged: true, ..ShahXie::needs(&shah_xie::Options::emulated(*options)) }
+    }
+
+    fn theory(options: &ArbiterOptions) -> Theory {
+        Theory {
             has_model: false,
             has_deadlines: true,
-            ..ShahXie::needs(&shah_xie::Options::emulated(*options))
+            ..ShahXie::theory(&shah_xie::Options::emulated(*options))
         }
+    }
+
+    fn execution(_: &ArbiterOptions) -> Execution {
+        Execution { releases_at_arrival: true, keeps_link_order: true, ..Execution::default() }
     }
 
     fn new(options: &ArbiterOptions, network: &Arc<Network>) -> Result<HeadStart, String> {

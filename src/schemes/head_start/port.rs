@@ -4,7 +4,7 @@ use super::acknowledgements::Acknowledgements;
 use super::backlog::Backlog;
 use super::window::Window;
 use crate::flow::FlowId;
-use crate::machine::{Kind, Packet, Port, PortOutput};
+use crate::machine::{Kind, Packet, Port, PortOutput, Shortcuts};
 use crate::network::Network;
 use crate::paper::scheduling::ShadowSchedule;
 use crate::time::Time;
@@ -34,7 +34,7 @@ impl ShadowPort {
 }
 
 impl Port<Window> for ShadowPort {
-    fn handle_stamp(&mut self, flow: FlowId, packets: u32) {
+    fn handle_word(&mut self, _tau: Time, flow: FlowId, packets: u32, _out: &mut PortOutput<Window>) {
         self.shadow.handle_stamp(flow, packets);
     }
 
@@ -48,6 +48,10 @@ impl Port<Window> for ShadowPort {
 
     fn handle_run(&mut self, _now: Time, first: Packet<Window>, count: u32, _out: &mut PortOutput<Window>) {
         self.backlog.borrow_mut().push_run(first, count);
+    }
+
+    fn shortcuts(&self) -> Shortcuts {
+        Shortcuts { lets_acks_pass: true, is_fifo: false }
     }
 
     fn poll(&mut self, now: Time, out: &mut PortOutput<Window>) {

@@ -1,7 +1,6 @@
 //! The messages that wait for grants, kept so that a sender with many costs no more than one with few.
 
-use crate::flow::FlowId;
-use crate::topology::NodeId;
+use crate::interface::{FlowId, NodeId};
 use std::collections::BTreeSet;
 
 /// A message with bytes left to grant.

@@ -4,25 +4,20 @@ use super::header::HomaHeader;
 use super::parameters::Parameters;
 use super::receiver::Receiver;
 use super::sender::Sender;
-use crate::flow::FlowId;
-use crate::machine::{Host, HostOutput, Kind, Packet, Reception};
-use crate::seed::Random;
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{FlowId, Host, HostOutput, Kind, Packet, QueueId, Reception, Time};
+use crate::transport::HostBalancing;
 use std::sync::Arc;
 
 pub struct HomaHost {
     sender: Sender,
     receiver: Receiver,
-    random: Random,
 }
 
 impl HomaHost {
-    pub fn new(parameters: &Arc<Parameters>, random: Random) -> HomaHost {
+    pub fn new(parameters: &Arc<Parameters>, balancing: HostBalancing) -> HomaHost {
         HomaHost {
-            sender: Sender::new(parameters.clone()),
+            sender: Sender::new(parameters.clone(), balancing),
             receiver: Receiver::new(parameters.clone()),
-            random,
         }
     }
 }
@@ -42,21 +37,24 @@ impl Host<HomaHeader> for HomaHost {
         out: &mut HostOutput<HomaHeader>,
     ) {
         match packet.kind {
-            Kind::Data | Kind::Probe => {
-                self.receiver.handle_packet(now, packet, reception, &mut self.random, out)
+            Kind::Data | Kind::Trimmed | Kind::Probe => {
+                self.receiver.handle_packet(now, packet, reception, out)
             }
             Kind::Acknowledgement => self.sender.forget(packet.flow),
+            // To send it again at once would repeat an incast, so its timeout sees to it.
+            Kind::Returned => {}
             _ => self.sender.handle_grant(now, packet),
         }
     }
 
     fn poll(&mut self, now: Time, out: &mut HostOutput<HomaHeader>) -> Time {
-        self.receiver.poll(now, &mut self.random, out).min(self.sender.poll(now, out))
+        self.receiver.poll(now, out).min(self.sender.poll(now, out))
     }
 
     fn poll_link(&mut self, now: Time, queue: QueueId, out: &mut HostOutput<HomaHeader>) -> Time {
-        if let Some(packet) = self.sender.next_packet(now, queue, &mut self.random) {
+        if let Some(packet) = self.sender.next_packet(now, queue) {
             out.send(packet);
+            out.poll_at(self.sender.next_deadline());
         }
         Time::NEVER
     }

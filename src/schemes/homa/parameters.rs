@@ -1,7 +1,5 @@
 use super::levels::Levels;
-use crate::network::Network;
-use crate::schemes::spraying::Paths;
-use crate::time::Time;
+use crate::interface::{Network, Time};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,7 +7,6 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Parameters {
     pub network: Arc<Network>,
-    pub paths: Arc<Paths>,
     /// RTTbytes: what goes unscheduled, and what a receiver keeps granted to a message.
     pub rtt_packets: u32,
     pub levels: Levels,

@@ -1,14 +1,10 @@
 //! A host's incoming messages. It keeps a round trip's packets granted to each of the few with least left.
 
 use super::demands::{Demand, Demands};
-use super::header::{HomaHeader, LEVELS, bytes_from};
+use super::header::{HomaHeader, LEVELS};
 use super::parameters::Parameters;
-use crate::flow::FlowId;
-use crate::machine::{HostOutput, Kind, Packet, Reception, SeqSet};
-use crate::schemes::spraying::Spray;
-use crate::schemes::timers::{Alarm, Timeout, Timers};
-use crate::seed::Random;
-use crate::time::Time;
+use crate::interface::{FlowId, HostOutput, Kind, Packet, Reception, SeqSet, Time};
+use crate::transport::{Alarm, Timeout, Timers};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -18,7 +14,6 @@ struct Incoming {
     /// By level: where the packets that were last granted at it end.
     level_ends: [u32; LEVELS as usize],
     arrived: SeqSet,
-    spray: Spray,
     timeout: Timeout,
     alarm: Alarm,
 }
@@ -27,9 +22,9 @@ impl Incoming {
     fn demand(&self, parameters: &Parameters) -> Option<Demand> {
         let grant = &self.grant;
         (grant.header.end < grant.packets).then(|| Demand {
-            bytes: bytes_from(grant, grant.header.end),
+            bytes: grant.bytes_from(grant.header.end),
             flow: grant.flow,
-            sender: parameters.network.topology.destination(&grant.route),
+            sender: parameters.network.ends(&grant.route).1,
         })
     }
 
@@ -90,13 +85,12 @@ impl Receiver {
         }
     }
 
-    /// Data, or a probe.
+    /// Data, a trimmed header, or a probe.
     pub fn handle_packet(
         &mut self,
         now: Time,
         packet: &Packet<HomaHeader>,
         reception: Reception,
-        random: &mut Random,
         out: &mut HostOutput<HomaHeader>,
     ) {
         if reception.packets == packet.packets {
@@ -110,7 +104,6 @@ impl Receiver {
                 grant: Packet { header, ..packet.answer(Kind::Grant) },
                 level_ends: Default::default(),
                 arrived: SeqSet::default(),
-                spray: Spray::default(),
                 timeout: Timeout::new(now, parameters.timeout),
                 alarm: Alarm::OFF,
             };
@@ -123,6 +116,17 @@ impl Receiver {
             self.awaited += u64::from(header.end);
             message
         });
+        // So what goes back is spread over the paths as the data is.
+        message.grant.entropy = packet.entropy;
+        if packet.kind == Kind::Trimmed && !message.arrived.contains(packet.seq) {
+            let header = HomaHeader { end: packet.seq + 1, ..message.grant.header };
+            out.send(Packet {
+                kind: Kind::NegativeAcknowledgement,
+                seq: packet.seq,
+                header,
+                ..message.grant
+            });
+        }
         let awaited_before = message.awaited_level();
         if packet.kind == Kind::Data {
             self.awaited -=
@@ -138,7 +142,7 @@ impl Receiver {
         } else if let Some(rank) = self.active.iter().position(|active| active.demand.flow == packet.flow) {
             self.active[rank].awaited_level = awaited;
             if !self.is_choice_stale {
-                self.grant(now, rank, random, out);
+                self.grant(now, rank, out);
             }
         }
     }
@@ -159,7 +163,7 @@ impl Receiver {
         if usual(rank) > stranded { Some(usual(rank)) } else { (!is_taken).then_some(stranded) }
     }
 
-    fn grant(&mut self, now: Time, rank: usize, random: &mut Random, out: &mut HostOutput<HomaHeader>) {
+    fn grant(&mut self, now: Time, rank: usize, out: &mut HostOutput<HomaHeader>) {
         let Some(level) = self.level_for(rank) else { return };
         let (parameters, active) = (&self.parameters, &mut self.active[rank]);
         let Some(message) = self.messages.get_mut(&active.demand.flow) else { return };
@@ -176,9 +180,8 @@ impl Receiver {
         message.grant.header = HomaHeader { level, end };
         message.timeout.note_progress(now);
         message.alarm.set(message.timeout.deadline(), active.demand.flow, &mut self.timers);
-        let route = message.spray.next(&message.grant.route, &parameters.paths, random);
-        out.send(Packet { route, ..message.grant });
-        active.demand.bytes = bytes_from(&message.grant, end);
+        out.send(message.grant);
+        active.demand.bytes = message.grant.bytes_from(end);
         active.awaited_level = message.awaited_level();
         if end == packets {
             self.finishing[usize::from(active.awaited_level)] += 1;
@@ -202,13 +205,13 @@ impl Receiver {
     }
 
     /// Returns the next deadline.
-    pub fn poll(&mut self, now: Time, random: &mut Random, out: &mut HostOutput<HomaHeader>) -> Time {
+    pub fn poll(&mut self, now: Time, out: &mut HostOutput<HomaHeader>) -> Time {
         while std::mem::take(&mut self.are_grants_due) || self.is_choice_stale {
             if std::mem::take(&mut self.is_choice_stale) {
                 self.choose();
             }
             for place in 0..self.active.len() {
-                self.grant(now, place, random, out);
+                self.grant(now, place, out);
             }
         }
         while let Some((at, flow)) = self.timers.pop_due(now) {

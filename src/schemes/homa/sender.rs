@@ -1,15 +1,9 @@
 //! A host's outgoing messages. Its link always serves the one with least left that may send.
 
-use super::header::{HomaHeader, LEVELS, bytes_from};
+use super::header::{HomaHeader, LEVELS};
 use super::parameters::Parameters;
-use crate::flow::FlowId;
-use crate::machine::{HostOutput, Kind, Packet};
-use crate::schemes::spraying::Spray;
-use crate::schemes::timers::{Alarm, Timeout, Timers};
-use crate::schemes::uplinks::Uplinks;
-use crate::seed::Random;
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{FlowId, HostOutput, Kind, Packet, QueueId, Time};
+use crate::transport::{Alarm, Balancing, HostBalancing, Timeout, Timers, Uplinks};
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -20,7 +14,7 @@ struct Outgoing {
     next: u32,
     granted: u32,
     granted_level: u8,
-    spray: Spray,
+    balancing: Balancing,
     timeout: Timeout,
     /// Only a message that has sent all that it may needs one.
     alarm: Alarm,
@@ -32,20 +26,17 @@ impl Outgoing {
     }
 
     fn rank(&self) -> Reverse<(u64, FlowId)> {
-        Reverse((bytes_from(&self.first, self.next), self.first.flow))
+        Reverse((self.first.bytes_from(self.next), self.first.flow))
     }
 
-    fn packet(&mut self, seq: u32, parameters: &Parameters, random: &mut Random) -> Packet<HomaHeader> {
+    fn packet(&mut self, now: Time, seq: u32, parameters: &Parameters) -> Packet<HomaHeader> {
         let mut packet = Packet { seq, ..self.first };
         packet.header.level = if parameters.scheduled(packet.packets).contains(&seq) {
             self.granted_level
         } else {
-            parameters.levels.unscheduled(bytes_from(&packet, seq))
+            parameters.levels.unscheduled(packet.bytes_from(seq))
         };
-        // A flow's hops are those of its last packet, however often that is sent.
-        if !packet.is_last_of_flow() {
-            packet.route = self.spray.next(&self.first.route, &parameters.paths, random);
-        }
+        self.balancing.apply(now, &mut packet);
         packet
     }
 }
@@ -59,15 +50,17 @@ struct Uplink {
 
 pub struct Sender {
     parameters: Arc<Parameters>,
+    balancing: HostBalancing,
     messages: FxHashMap<FlowId, Outgoing>,
     uplinks: Uplinks<Uplink>,
     timers: Timers<FlowId>,
 }
 
 impl Sender {
-    pub fn new(parameters: Arc<Parameters>) -> Sender {
+    pub fn new(parameters: Arc<Parameters>, balancing: HostBalancing) -> Sender {
         Sender {
             parameters,
+            balancing,
             messages: FxHashMap::default(),
             uplinks: Uplinks::default(),
             timers: Timers::default(),
@@ -80,7 +73,7 @@ impl Sender {
             next: 0,
             granted: first.packets.min(self.parameters.rtt_packets),
             granted_level: LEVELS - 1,
-            spray: Spray::default(),
+            balancing: self.balancing.open(&first.route),
             timeout: Timeout::new(now, self.parameters.timeout),
             alarm: Alarm::OFF,
         };
@@ -107,22 +100,17 @@ impl Sender {
         }
     }
 
-    pub fn next_packet(
-        &mut self,
-        now: Time,
-        queue: QueueId,
-        random: &mut Random,
-    ) -> Option<Packet<HomaHeader>> {
+    pub fn next_packet(&mut self, now: Time, queue: QueueId) -> Option<Packet<HomaHeader>> {
         let uplink = self.uplinks.of(queue);
         while let Some((flow, seq)) = uplink.repeats.pop_front() {
             if let Some(message) = self.messages.get_mut(&flow) {
-                return Some(message.packet(seq, &self.parameters, random));
+                return Some(message.packet(now, seq, &self.parameters));
             }
         }
         loop {
             let Reverse((_, flow)) = uplink.ready.pop()?;
             let Some(message) = self.messages.get_mut(&flow) else { continue };
-            let packet = message.packet(message.next, &self.parameters, random);
+            let packet = message.packet(now, message.next, &self.parameters);
             message.next += 1;
             if message.may_send() {
                 uplink.ready.push(message.rank());
@@ -143,15 +131,18 @@ impl Sender {
                 continue;
             }
             if message.timeout.poll(now) {
-                out.send(Packet { kind: Kind::Probe, ..message.first });
+                let mut probe = Packet { kind: Kind::Probe, ..message.first };
+                message.balancing.handle_timeout(now);
+                message.balancing.apply(now, &mut probe);
+                out.send(probe);
             }
             message.alarm.set(message.timeout.deadline(), flow, &mut self.timers);
         }
-        // A link may take a message's last packet at any time, and the host is not polled for that.
-        if self.messages.is_empty() {
-            return Time::NEVER;
-        }
-        self.timers.next_deadline().min(now + self.parameters.timeout)
+        self.next_deadline()
+    }
+
+    pub fn next_deadline(&self) -> Time {
+        self.timers.next_deadline()
     }
 
     pub fn forget(&mut self, flow: FlowId) {

@@ -1,98 +1,93 @@
 //! The window rule. Every acknowledgement sets the rate, from a reference that moves only once in a round trip.
 
-use super::telemetry::{Telemetry, cells_in};
-use crate::machine::Packet;
-use crate::schemes::pfc::{Fabric, RateControl};
-use crate::time::Time;
-use crate::units::Auto;
-use std::sync::Arc;
-
-/// For each 25 Gb/s.
-pub const STEP: f64 = 10e6;
-
-pub struct Parameters {
-    pub fabric: Arc<Fabric>,
-    pub base_rtt: Time,
-    pub target: f64,
-    pub max_stage: u64,
-    pub step: Auto<f64>,
-}
+use super::telemetry::Telemetry;
+use crate::interface::Time;
+use crate::transport::{Ack, CongestionControl, Sending};
 
 /// Rates are shares of the host's link.
-pub struct WindowRule {
-    parameters: Arc<Parameters>,
-    step: f64,
-    min_rate: f64,
+pub struct Rule {
+    pub base_rtt_cells: f64,
+    pub target: f64,
+    pub max_stage: u64,
+    pub step: f64,
+    pub min_rate: f64,
     /// In packets, at the link's rate.
-    full_window: f64,
+    pub full_window: f64,
+}
+
+pub struct WindowRule {
+    rule: Rule,
+    switches: usize,
     rate: f64,
     reference: f64,
     /// The paper's `U`.
     load: f64,
     stage: u64,
     /// The reference moves when this packet is acknowledged.
-    round_end: u32,
-    last: Option<Telemetry>,
+    round_end: Option<u32>,
+    last: Telemetry,
 }
 
-impl RateControl for WindowRule {
-    type Header = Telemetry;
-    type Config = Arc<Parameters>;
-
-    fn new(parameters: &Arc<Parameters>, first: &mut Packet<Telemetry>) -> WindowRule {
-        first.header = Telemetry::for_links(first.route.len());
-        let (fabric, uplink) = (&parameters.fabric, first.route.uplink());
-        WindowRule {
-            parameters: parameters.clone(),
-            step: fabric.step(parameters.step, STEP, uplink),
-            min_rate: fabric.min_rate(uplink),
-            // The authors hold payload bytes against the link's bytes in a round trip.
-            full_window: parameters.base_rtt.over(fabric.network.slot_of(uplink))
-                / fabric.network.efficiency(),
-            rate: 1.0,
-            reference: 1.0,
-            load: 1.0,
-            stage: 0,
-            round_end: 0,
-            last: None,
-        }
+impl WindowRule {
+    pub fn new(rule: Rule, switches: usize) -> WindowRule {
+        let last = Telemetry::default();
+        WindowRule { rule, switches, rate: 1.0, reference: 1.0, load: 1.0, stage: 0, round_end: None, last }
     }
 
-    fn handle_answer(&mut self, _now: Time, answer: &Packet<Telemetry>, next: &Packet<Telemetry>) {
-        let Some(last) = self.last.replace(answer.header) else {
-            self.round_end = next.seq;
-            return;
-        };
-        let Parameters { ref fabric, base_rtt, target, max_stage, .. } = *self.parameters;
+    /// The load of the busiest link since the last ACK, and the share of a round trip that this stands for.
+    #[inline]
+    fn busiest(&self, telemetry: &Telemetry) -> Option<(f64, f64)> {
         let (mut highest, mut weight) = (0.0, 0.0);
-        for ((stamp, earlier), &queue) in answer.header.stamps.iter().zip(last.stamps).zip(&next.route[1..]) {
-            let (interval, in_flight) = (stamp.since(earlier), cells_in(base_rtt, queue, &fabric.network));
+        for interval in telemetry.since(&self.last)? {
+            let in_flight = self.rule.base_rtt_cells * interval.speed;
             // Rounding can show a little more than a full link, and a counter that has wrapped far more.
             let load = (interval.sent / interval.length.max(1.0)).min(2.0) + interval.queue / in_flight;
             if load > highest {
                 highest = load;
-                weight = (interval.length / in_flight).min(1.0);
+                weight = interval.length / in_flight;
             }
         }
-        if highest == 0.0 {
-            return;
+        (highest > 0.0).then(|| (highest, weight.min(1.0)))
+    }
+}
+
+impl CongestionControl for WindowRule {
+    type Signal = Telemetry;
+    const IS_PACED: bool = true;
+
+    #[inline]
+    fn handle_ack(&mut self, ack: &Ack<Telemetry>) {
+        let busiest = self.busiest(ack.signal);
+        // A trimmed packet has only the stamps from before that switch.
+        if busiest.is_some() || !ack.is_nack {
+            self.last.copy_from(ack.signal);
         }
+        let round_end = *self.round_end.get_or_insert(ack.progress.first_unsent);
+        let Some((highest, weight)) = busiest else { return };
+        let Rule { target, max_stage, step, min_rate, .. } = self.rule;
         self.load += weight * (highest - self.load);
         let scales = self.load >= target || self.stage >= max_stage;
         let scaled = if scales { self.reference * target / self.load } else { self.reference };
-        self.rate = (scaled + self.step).clamp(self.min_rate, 1.0);
-        if answer.seq >= self.round_end {
+        self.rate = (scaled + step).clamp(min_rate, 1.0);
+        if ack.progress.first_missing > round_end {
             self.reference = self.rate;
             self.stage = if scales { 0 } else { self.stage + 1 };
-            self.round_end = self.round_end.max(next.seq);
+            self.round_end = Some(ack.progress.first_unsent);
         }
     }
 
-    fn rate(&mut self, _now: Time) -> f64 {
-        self.rate
+    #[inline]
+    fn handle_send(&mut self, _: &Sending) -> Telemetry {
+        Telemetry::with_room_for(self.switches)
     }
 
+    #[inline]
     fn window(&self) -> f64 {
-        self.rate * self.full_window
+        self.rate * self.rule.full_window
+    }
+
+    #[inline]
+    fn rate(&mut self, _now: Time) -> f64 {
+        self.rate
     }
 }

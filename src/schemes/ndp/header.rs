@@ -1,4 +1,4 @@
-use crate::machine::Header;
+use crate::interface::Header;
 use serde::{Deserialize, Serialize};
 
 /// Only a receiver writes it.
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 pub struct NdpHeader {
     /// Every packet before this one has arrived.
     pub first_missing: u32,
-    /// The flow's pulls so far, so that one makes up for a lost one. Zero in an answer that does not pull.
+    /// The flow's pulls so far, so that one makes up for a lost one. Zero in an ACK or a NACK that does not pull.
     pub pulls: u32,
 }
 

@@ -1,19 +1,12 @@
-//! Joins a host's senders and its receiver. Answers go first on its link, and then the flows in turn.
+//! Joins a host's senders and its receiver. ACKs and pulls go first on its link, and then the flows in turn.
 
 use super::header::NdpHeader;
 use super::receiver::PullPacer;
 use super::sender::{Parameters, PulledSender};
-use crate::flow::FlowId;
-use crate::machine::{Host, HostOutput, Kind, Packet, Reception};
-use crate::schemes::spraying::Paths;
-use crate::schemes::timers::Timers;
-use crate::schemes::uplinks::Uplinks;
-use crate::seed::Random;
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{FlowId, Host, HostOutput, Kind, Packet, QueueId, Reception, Time};
+use crate::transport::{HostBalancing, Timers, Uplinks};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 type Turns = Uplinks<VecDeque<FlowId>>;
 
@@ -23,8 +16,7 @@ pub struct NdpHost {
     turns: Turns,
     timers: Timers<FlowId>,
     pacer: PullPacer,
-    paths: Arc<Paths>,
-    random: Random,
+    balancing: HostBalancing,
 }
 
 fn offer_turn(turns: &mut Turns, flow: FlowId, sender: &mut PulledSender) {
@@ -35,15 +27,14 @@ fn offer_turn(turns: &mut Turns, flow: FlowId, sender: &mut PulledSender) {
 }
 
 impl NdpHost {
-    pub fn new(parameters: Parameters, pacer: PullPacer, paths: Arc<Paths>, random: Random) -> NdpHost {
+    pub fn new(parameters: Parameters, pacer: PullPacer, balancing: HostBalancing) -> NdpHost {
         NdpHost {
             parameters,
             senders: FxHashMap::default(),
             turns: Turns::default(),
             timers: Timers::default(),
             pacer,
-            paths,
-            random,
+            balancing,
         }
     }
 }
@@ -52,7 +43,7 @@ impl Host<NdpHeader> for NdpHost {
     const FEEDS_LINKS: bool = true;
 
     fn handle_release(&mut self, now: Time, first: Packet<NdpHeader>, _out: &mut HostOutput<NdpHeader>) {
-        let mut sender = PulledSender::new(self.parameters, now, first);
+        let mut sender = PulledSender::new(self.parameters, now, first, self.balancing.open(&first.route));
         offer_turn(&mut self.turns, first.flow, &mut sender);
         sender.set_alarm(&mut self.timers);
         self.senders.insert(first.flow, sender);
@@ -66,9 +57,9 @@ impl Host<NdpHeader> for NdpHost {
         out: &mut HostOutput<NdpHeader>,
     ) {
         if matches!(packet.kind, Kind::Data | Kind::Trimmed) {
-            out.send(self.pacer.answer(now, packet, reception, &self.paths, &mut self.random));
+            out.send(self.pacer.acknowledge(now, packet, reception));
         } else if let Some(sender) = self.senders.get_mut(&packet.flow) {
-            sender.handle_answer(now, packet);
+            sender.handle_ack(now, packet);
             if sender.is_done() {
                 self.senders.remove(&packet.flow);
             } else {
@@ -87,14 +78,14 @@ impl Host<NdpHeader> for NdpHost {
                 offer_turn(&mut self.turns, flow, sender);
             }
         }
-        self.pacer.poll(now, &self.paths, &mut self.random, out).min(self.timers.next_deadline())
+        self.pacer.poll(now, out).min(self.timers.next_deadline())
     }
 
     fn poll_link(&mut self, now: Time, queue: QueueId, out: &mut HostOutput<NdpHeader>) -> Time {
         while let Some(flow) = self.turns.of(queue).pop_front() {
             let Some(sender) = self.senders.get_mut(&flow) else { continue };
             sender.has_turn = false;
-            if let Some(packet) = sender.next_packet(now, &self.paths, &mut self.random) {
+            if let Some(packet) = sender.next_packet(now) {
                 out.send(packet);
                 offer_turn(&mut self.turns, flow, sender);
                 break;

@@ -2,36 +2,31 @@
 
 mod header;
 mod host;
-mod port;
 mod receiver;
 mod sender;
 
-use super::interface::{Needs, NodeContext, Scheme};
-use super::queue_size::QueueSize;
-use super::resolved::Resolved;
-use super::spraying::Paths;
-use crate::network::Network;
-use crate::seed::{self, Purpose};
-use crate::topology::QueueId;
-use crate::units::{self, Auto};
+use crate::interface::{Needs, Network, NodeContext, QueueId, Resolved, Scheme, parse};
+use crate::switch::{Fifo, Forwarder, Overflow, QueueSize, SwitchOptions, SwitchPort, Switches};
+use crate::transport::{Balance, BalanceOptions};
 use header::NdpHeader;
 use host::NdpHost;
-use port::TrimmingPort;
+use parse::Auto;
 use receiver::PullPacer;
 use sender::Parameters;
 use std::sync::Arc;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// What a port holds: packets, or bytes if it has a unit
-    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = units::auto(QueueSize::parse))]
-    buffer: Auto<QueueSize>,
     /// The window that a flow starts with
-    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = units::auto(units::positive_count))]
+    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = parse::auto(parse::positive_count))]
     initial_window: Auto<u64>,
     /// The retransmission timeout
-    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(units::positive_count))]
+    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = parse::auto(parse::positive_count))]
     rto: Auto<u64>,
+    #[command(flatten)]
+    balance: BalanceOptions,
+    #[command(flatten)]
+    switches: SwitchOptions,
 }
 
 const BUFFER: u64 = 8;
@@ -41,8 +36,9 @@ const PULL_RATE: f64 = 0.99;
 
 pub struct Ndp {
     network: Arc<Network>,
-    paths: Arc<Paths>,
-    buffer_bytes: u64,
+    balance: Balance,
+    switches: Switches,
+    buffer: QueueSize,
     parameters: Parameters,
 }
 
@@ -51,31 +47,33 @@ impl Scheme for Ndp {
     type Options = Options;
     type Header = NdpHeader;
     type Host = NdpHost;
-    type Port = TrimmingPort;
+    type Port = SwitchPort<Fifo, ()>;
 
-    fn needs(_: &Options) -> Needs {
+    fn needs(options: &Options) -> Needs {
         Needs {
             is_acknowledged: true,
             byte_timing: true,
             adapts_to_links: true,
             repairs_loss: true,
-            sprays: true,
+            sprays: options.balance.or(Balance::SPRAY).is_multipath(),
             ..Needs::default()
         }
     }
 
     fn new(options: &Options, network: &Arc<Network>) -> Result<Ndp, String> {
         let round_trip = network.longest_round_trip();
-        let buffer_bytes =
-            options.buffer.or(QueueSize::Packets(BUFFER)).check_as_buffer(network)?.in_bytes(network);
-        let buffer = buffer_bytes / u64::from(network.framing.full_packet());
+        let switches =
+            Switches::new::<NdpHeader>(&options.switches, Overflow::Trim, network)?.with_acks_first();
+        let buffer_bytes = switches.buffer().unwrap_or(QueueSize::Packets(BUFFER)).in_bytes(network);
+        let buffer = switches.shared_buffer().unwrap_or(buffer_bytes) / u64::from(network.full_packet());
         let window = options.initial_window.or(network.packets_in(round_trip) + 2 * BUFFER);
-        // Longer than a packet and its answer can wait in full queues.
+        // Longer than a packet and its ACK can wait in full queues.
         let timeout = (network.slot() * LEAST_TIMEOUT.max(buffer.saturating_mul(50))).max(round_trip * 20);
         Ok(Ndp {
             network: network.clone(),
-            paths: Paths::new(network),
-            buffer_bytes,
+            balance: options.balance.or(Balance::SPRAY),
+            switches,
+            buffer: QueueSize::Bytes(buffer_bytes),
             parameters: Parameters {
                 window: window.min(u32::MAX.into()) as u32,
                 timeout: options.rto.given().map_or(timeout, |slots| network.slot() * slots),
@@ -84,21 +82,27 @@ impl Scheme for Ndp {
     }
 
     fn host(&self, node: &mut NodeContext) -> NdpHost {
-        let downlinks = self.network.topology.ports(node.id).iter().map(|uplink| uplink.reverse());
+        let downlinks = self.network.ports(node.id).iter().map(|uplink| uplink.reverse());
         let packets_per_slot: f64 = downlinks.map(|queue| self.network.capacity(queue)).sum();
         let pacer = PullPacer::new(self.network.slot().scaled(1.0 / (PULL_RATE * packets_per_slot)));
-        let random = seed::stream(node.run.seed, Purpose::Spraying, node.id.0.into());
-        NdpHost::new(self.parameters, pacer, self.paths.clone(), random)
+        NdpHost::new(self.parameters, pacer, self.balance.at_host(&self.network, node))
     }
 
-    fn port(&self, queue: QueueId, node: &mut NodeContext) -> TrimmingPort {
-        let (seed, id) = (node.run.seed, node.id.0.into());
-        let coin = node.shared(|| seed::stream(seed, Purpose::Ports, id));
-        TrimmingPort::new(self.network.clone(), queue, self.buffer_bytes, coin)
+    fn port(&self, queue: QueueId, node: &mut NodeContext) -> Self::Port {
+        self.switches.port(queue, node, self.buffer, (Fifo::default(), ()))
+    }
+
+    fn forwarder(&self, node: &mut NodeContext) -> Option<Box<dyn Forwarder>> {
+        self.balance.forwarder(node)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        Vec::from_iter(self.switches.warning())
     }
 
     fn resolved(&self, values: &mut Resolved) {
-        values.bytes("buffer", self.buffer_bytes);
+        self.switches.resolved(|_| self.buffer, values);
+        values.set("balance", self.balance.name());
         values.set("initial-window", self.parameters.window);
         values.slots("rto", self.parameters.timeout);
     }

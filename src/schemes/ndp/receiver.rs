@@ -1,11 +1,7 @@
-//! Answers each packet or header at once, and paces one pull for each, in turn among flows.
+//! Acknowledges each packet or header at once, and paces one pull for each, in turn among flows.
 
 use super::header::NdpHeader;
-use crate::flow::FlowId;
-use crate::machine::{HostOutput, Kind, Packet, Reception};
-use crate::schemes::spraying::{Paths, Spray};
-use crate::seed::Random;
-use crate::time::Time;
+use crate::interface::{FlowId, HostOutput, Kind, Packet, Reception, Time};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -13,7 +9,6 @@ struct Incoming {
     /// The last one sent.
     pull: Packet<NdpHeader>,
     queued_pulls: u32,
-    spray: Spray,
 }
 
 pub struct PullPacer {
@@ -29,14 +24,12 @@ impl PullPacer {
         PullPacer { gap, next_pull: Time::ZERO, flows: FxHashMap::default(), turns: VecDeque::new() }
     }
 
-    /// The answer to a data packet or a header. It is also the pull, if one may go now.
-    pub fn answer(
+    /// The ACK of a data packet, or the NACK of a header. It is also the pull, if one may go now.
+    pub fn acknowledge(
         &mut self,
         now: Time,
         packet: &Packet<NdpHeader>,
         reception: Reception,
-        paths: &Paths,
-        random: &mut Random,
     ) -> Packet<NdpHeader> {
         let kind =
             if packet.kind == Kind::Data { Kind::Acknowledgement } else { Kind::NegativeAcknowledgement };
@@ -45,45 +38,36 @@ impl PullPacer {
             self.forget(packet.flow);
             return Packet { header, ..packet.answer(kind) };
         }
-        let incoming = self.flows.entry(packet.flow).or_insert_with(|| Incoming {
-            pull: packet.answer(Kind::Grant),
-            queued_pulls: 0,
-            spray: Spray::default(),
-        });
+        let incoming = self
+            .flows
+            .entry(packet.flow)
+            .or_insert_with(|| Incoming { pull: packet.answer(Kind::Grant), queued_pulls: 0 });
         incoming.pull.header.first_missing = reception.first_missing;
-        let route = incoming.spray.next(&incoming.pull.route, paths, random);
-        let mut answer = Packet { kind, seq: packet.seq, route, header, ..incoming.pull };
+        // So what goes back is spread over the paths as the data is.
+        incoming.pull.entropy = packet.entropy;
+        let mut ack = Packet { kind, seq: packet.seq, header, ..incoming.pull };
         if self.turns.is_empty() && now >= self.next_pull {
             self.next_pull = now + self.gap;
             incoming.pull.header.pulls += 1;
-            answer.header = incoming.pull.header;
+            ack.header = incoming.pull.header;
         } else {
             incoming.queued_pulls += 1;
             if incoming.queued_pulls == 1 {
                 self.turns.push_back(packet.flow);
             }
         }
-        answer
+        ack
     }
 
     /// Returns the next deadline.
-    pub fn poll(
-        &mut self,
-        now: Time,
-        paths: &Paths,
-        random: &mut Random,
-        out: &mut HostOutput<NdpHeader>,
-    ) -> Time {
+    pub fn poll(&mut self, now: Time, out: &mut HostOutput<NdpHeader>) -> Time {
         while now >= self.next_pull
             && let Some(flow) = self.turns.pop_front()
         {
             let Some(incoming) = self.flows.get_mut(&flow) else { continue };
             self.next_pull = now + self.gap;
             incoming.pull.header.pulls += 1;
-            out.send(Packet {
-                route: incoming.spray.next(&incoming.pull.route, paths, random),
-                ..incoming.pull
-            });
+            out.send(incoming.pull);
             incoming.queued_pulls -= 1;
             if incoming.queued_pulls > 0 {
                 self.turns.push_back(flow);

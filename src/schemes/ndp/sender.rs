@@ -1,13 +1,8 @@
 //! One flow's sender: a first window unasked, and then a packet for each pull.
 
 use super::header::NdpHeader;
-use crate::flow::FlowId;
-use crate::machine::{Kind, Packet};
-use crate::schemes::spraying::{Paths, Spray};
-use crate::schemes::timers::{Alarm, Timeout, Timers};
-use crate::seed::Random;
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{FlowId, Kind, Packet, QueueId, Time};
+use crate::transport::{Alarm, Balancing, Timeout, Timers};
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
@@ -27,7 +22,7 @@ enum State {
 
 pub struct PulledSender {
     first: Packet<NdpHeader>,
-    spray: Spray,
+    balancing: Balancing,
     window: u32,
     first_missing: u32,
     /// Of the packets from `first_missing` up to the next new one.
@@ -37,12 +32,12 @@ pub struct PulledSender {
     /// Pulled packets that wait for the link.
     released: VecDeque<u32>,
     pulls: u32,
-    /// A pull can overtake the answer that asks for a repeat, so one that finds nothing to send is kept.
+    /// A pull can overtake the NACK that asks for a repeat, so one that finds nothing to send is kept.
     used_pulls: u32,
-    /// The receiver queues a pull for each of its answers.
-    answers: u32,
+    /// The receiver queues a pull for each of its ACKs and NACKs.
+    acks: u32,
     returns: u32,
-    /// A bit for each of the latest answers and returns, set for an acknowledgement.
+    /// A bit for each of the latest of those and of returns, set for an acknowledgement.
     history: u16,
     timeout: Timeout,
     pub alarm: Alarm,
@@ -51,11 +46,16 @@ pub struct PulledSender {
 }
 
 impl PulledSender {
-    pub fn new(parameters: Parameters, now: Time, first: Packet<NdpHeader>) -> PulledSender {
+    pub fn new(
+        parameters: Parameters,
+        now: Time,
+        first: Packet<NdpHeader>,
+        balancing: Balancing,
+    ) -> PulledSender {
         let window = parameters.window.min(first.packets);
         PulledSender {
             first,
-            spray: Spray::default(),
+            balancing,
             window,
             first_missing: 0,
             states: vec![State::Waiting; window as usize].into(),
@@ -63,7 +63,7 @@ impl PulledSender {
             released: (0..window).collect(),
             pulls: 0,
             used_pulls: 0,
-            answers: 0,
+            acks: 0,
             returns: 0,
             history: 0,
             timeout: Timeout::new(now, parameters.timeout),
@@ -114,45 +114,46 @@ impl PulledSender {
     fn handle_return(&mut self, seq: u32) {
         self.returns += 1;
         self.repeat(seq);
-        let heard = self.answers + self.returns;
-        let expects_no_pull = self.answers <= self.pulls && heard + 1 >= self.window;
+        let heard = self.acks + self.returns;
+        let expects_no_pull = self.acks <= self.pulls && heard + 1 >= self.window;
         if expects_no_pull || 4 * self.history.count_ones() > heard.min(u16::BITS) {
             self.release();
         }
     }
 
-    pub fn handle_answer(&mut self, now: Time, answer: &Packet<NdpHeader>) {
+    pub fn handle_ack(&mut self, now: Time, ack: &Packet<NdpHeader>) {
         // In a large incast a pull takes longer than the timeout. If a trimmed packet undid the backoff, every flow
         // would send one more in each timeout.
-        if matches!(answer.kind, Kind::Acknowledgement | Kind::Grant) {
+        if matches!(ack.kind, Kind::Acknowledgement | Kind::Grant) {
             self.timeout.note_progress(now);
         } else {
             self.timeout.restart(now);
         }
-        if answer.kind != Kind::Grant {
-            self.history = self.history << 1 | u16::from(answer.kind == Kind::Acknowledgement);
+        if ack.kind != Kind::Grant {
+            self.history = self.history << 1 | u16::from(ack.kind == Kind::Acknowledgement);
+            self.balancing.handle_ack(now, ack.entropy, ack.kind != Kind::Acknowledgement);
         }
-        match answer.kind {
-            Kind::Returned => return self.handle_return(answer.seq),
+        match ack.kind {
+            Kind::Returned => return self.handle_return(ack.seq),
             Kind::NegativeAcknowledgement => {
-                self.answers += 1;
-                self.repeat(answer.seq);
+                self.acks += 1;
+                self.repeat(ack.seq);
             }
             Kind::Acknowledgement => {
-                self.answers += 1;
-                if let Some(state) = self.state(answer.seq) {
+                self.acks += 1;
+                if let Some(state) = self.state(ack.seq) {
                     *state = State::Arrived;
                 }
             }
             _ => {}
         }
         while let Some(&state) = self.states.front()
-            && (state == State::Arrived || self.first_missing < answer.header.first_missing)
+            && (state == State::Arrived || self.first_missing < ack.header.first_missing)
         {
             self.states.pop_front();
             self.first_missing += 1;
         }
-        self.pulls = self.pulls.max(answer.header.pulls);
+        self.pulls = self.pulls.max(ack.header.pulls);
         while self.used_pulls < self.pulls && self.release() {
             self.used_pulls += 1;
         }
@@ -167,8 +168,11 @@ impl PulledSender {
                 self.released.push_back(seq);
             }
         }
-        if self.timeout.poll(now) && self.released.is_empty() {
-            self.release();
+        if self.timeout.poll(now) {
+            self.balancing.handle_timeout(now);
+            if self.released.is_empty() {
+                self.release();
+            }
         }
     }
 
@@ -176,21 +180,13 @@ impl PulledSender {
         self.alarm.set(self.timeout.deadline(), self.first.flow, timers);
     }
 
-    pub fn next_packet(
-        &mut self,
-        now: Time,
-        paths: &Paths,
-        random: &mut Random,
-    ) -> Option<Packet<NdpHeader>> {
+    pub fn next_packet(&mut self, now: Time) -> Option<Packet<NdpHeader>> {
         let seq = self.released.pop_front()?;
         if let Some(state @ State::Waiting) = self.state(seq) {
             *state = State::Sent(now);
         }
         let mut packet = Packet { seq, ..self.first };
-        // A flow's hops are those of its last packet, however often that is sent.
-        if !packet.is_last_of_flow() {
-            packet.route = self.spray.next(&self.first.route, paths, random);
-        }
+        self.balancing.apply(now, &mut packet);
         Some(packet)
     }
 }

@@ -7,8 +7,8 @@ mod port;
 mod price;
 mod utility;
 
-use super::interface::{Needs, NodeContext, Scheme};
-use super::resolved::Resolved;
+use crate::interface::Resolved;
+use crate::interface::{Needs, NodeContext, Scheme};
 use crate::network::Network;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};

@@ -7,10 +7,10 @@ mod port;
 mod rcp;
 mod sender;
 
-use super::interface::{Needs, NodeContext, Scheme};
-use super::queue_size::QueueSize;
-use super::resolved::Resolved;
+use crate::interface::Resolved;
+use crate::interface::{Needs, NodeContext, Scheme};
 use crate::network::Network;
+use crate::switch::QueueSize;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};
 use header::PdqHeader;
@@ -82,7 +82,7 @@ impl Scheme for Pdq {
                 buffer: options
                     .buffer
                     .or(QueueSize::Packets(round_trips.max(LEAST_BUFFER)))
-                    .check_as_buffer(network)?,
+                    .check_as_buffer(network.full_packet())?,
                 measures_round_trip: options.literal,
             },
         })

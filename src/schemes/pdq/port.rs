@@ -5,7 +5,7 @@ use super::link::Links;
 use crate::flow::FlowId;
 use crate::machine::{Kind, PacketQueue, Port, PortOutput};
 use crate::network::{Network, Timing};
-use crate::schemes::queue_size::QueueSize;
+use crate::switch::QueueSize;
 use crate::time::Time;
 use std::cell::RefCell;
 use std::rc::Rc;

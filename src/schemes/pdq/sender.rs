@@ -3,7 +3,7 @@
 use super::header::{PdqHeader, PdqPacket, WIRE_BYTES};
 use crate::machine::{HostOutput, Kind, Packet, SeqSet};
 use crate::network::Network;
-use crate::schemes::queue_size::QueueSize;
+use crate::switch::QueueSize;
 use crate::time::Time;
 use crate::topology::QueueId;
 use std::collections::VecDeque;
@@ -158,7 +158,8 @@ impl Sender {
 
     fn send(&mut self, now: Time, kind: Kind, seq: u32, out: &mut HostOutput<PdqHeader>) {
         let unsent = self.next.packets - self.next.seq;
-        let last_lacks = 1.0 - f64::from(self.next.last_payload) / f64::from(self.next.full_payload);
+        let last_lacks =
+            1.0 - f64::from(self.next.carriage.last_payload) / f64::from(self.next.carriage.full_payload);
         let header = PdqHeader {
             rate: self.line_rate as f32,
             paused_by: self.paused_by,

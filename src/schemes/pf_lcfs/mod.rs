@@ -3,15 +3,16 @@
 mod newton;
 mod shares;
 
-use super::interface::{Needs, NoOptions, NodeContext, RunConfig, Scheme};
 use super::pacing::PacedHost;
 use crate::deadline_tree::DeadlineTree;
 use crate::error::Result;
 use crate::fail;
 use crate::flow::Flow;
+use crate::interface::{NoOptions, NodeContext, RunConfig, Scheme};
 use crate::machine::{Arbiter, Decisions, Instruction, Port};
 use crate::network::Network;
 use crate::paper::scheduling::Order;
+use crate::profile::{Execution, Theory};
 use crate::time::Time;
 use crate::topology::QueueId;
 use shares::FairShares;
@@ -26,8 +27,12 @@ impl Scheme for PfLcfs {
     type Host = PacedHost;
     type Port = Box<dyn Port>;
 
-    fn needs(_: &NoOptions) -> Needs {
-        Needs { slot_rule: true, is_feed_forward: true, ..Needs::default() }
+    fn theory(_: &NoOptions) -> Theory {
+        Theory { slot_rule: true, ..Theory::default() }
+    }
+
+    fn execution(_: &NoOptions) -> Execution {
+        Execution { is_feed_forward: true, ..Execution::default() }
     }
 
     fn new(_: &NoOptions, network: &Arc<Network>) -> Result<PfLcfs, String> {

@@ -152,7 +152,7 @@ impl BackPressureArbiter {
                 self.keys.remove(&self.routes.remove(key).route);
             }
         }
-        Directive { at: start, flow, queue: link, instruction: Instruction::Forward }
+        Directive { at: start, flow, queue: link, instruction: Instruction::PortWord(0) }
     }
 }
 

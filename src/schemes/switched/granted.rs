@@ -22,7 +22,8 @@ impl Port for GrantedPort {
         self.flows.entry(first.flow).or_default().push_run(first, count);
     }
 
-    fn handle_forward(&mut self, flow: FlowId) {
+    /// The arbiter wants the flow's next packet sent.
+    fn handle_word(&mut self, _at: Time, flow: FlowId, _word: u32, _: &mut PortOutput<()>) {
         self.grants.push_back(flow);
     }
 

@@ -10,7 +10,7 @@ mod proportional;
 mod rounding;
 mod switch;
 
-use super::interface::{Needs, NoOptions, NodeContext, RunConfig, Scheme};
+use crate::interface::{Needs, NoOptions, NodeContext, RunConfig, Scheme};
 use crate::machine::Arbiter;
 use crate::network::Network;
 use crate::seed::{self, Purpose};

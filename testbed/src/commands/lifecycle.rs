@@ -70,6 +70,7 @@ pub fn launch(folder: Folder, mut options: Settings, restart: bool) -> Result<()
     settings.overlay(options.used_for(Purpose::Launch));
     let setup = Setup::resolve(settings.clone())?;
     console::warn(settings.warnings());
+    console::warn(&setup.scheme.warnings());
     let is_healthy =
         |status: LaunchStatus| status.is_ready && status.workers.iter().all(|worker| worker.is_responding);
     if !restart && launch::status(&fabric.folder).ok().flatten().is_some_and(is_healthy) {

@@ -78,7 +78,7 @@ fn events(scheme: &Chosen, network: &Network, random: &mut Random) -> Vec<String
     let link = network.links.choose(random).unwrap().replace('-', ["-", "-", ">"].choose(random).unwrap());
     let at = *[0, 2, 15, 60].choose(random).unwrap();
     let back = at + *[1, 40, 3000].choose(random).unwrap();
-    let (adapts, repairs) = (scheme.needs.adapts_to_links, scheme.needs.repairs_loss);
+    let (adapts, repairs) = (scheme.profile.needs.adapts_to_links, scheme.profile.needs.repairs_loss);
     let kinds = [
         (adapts && repairs, vec![format!("{at}us down {link}")]),
         (adapts && repairs, vec![format!("{at}us down {link}"), format!("{back}us up {link}")]),
@@ -94,7 +94,7 @@ fn events(scheme: &Chosen, network: &Network, random: &mut Random) -> Vec<String
 impl Case {
     pub fn draw(schemes: &[Scheme], random: &mut Random) -> Case {
         // Those that take events have more to combine.
-        let weight = |scheme: &Scheme| 1 + u32::from(scheme.plain().needs.repairs_loss);
+        let weight = |scheme: &Scheme| 1 + u32::from(scheme.plain().profile.needs.repairs_loss);
         let weighted: Vec<_> =
             schemes.iter().flat_map(|scheme| (0..weight(scheme)).map(move |_| scheme)).collect();
         let (scheme, network) = (weighted.choose(random).unwrap().draw(random), Network::draw(random));

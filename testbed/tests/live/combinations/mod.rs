@@ -33,7 +33,7 @@ fn is_known_fault_of_routes(case: &Case, failure: &Failure) -> bool {
         // Detours do not keep to up-down routes.
         Check::Ending => has_detours && failure.what.contains("deadlock"),
         // The ideal uses all of a host's links, and the scheme one.
-        Check::LoneFlow => case.scheme.needs.sprays && case.network.has_hosts_with_two_links,
+        Check::LoneFlow => case.scheme.profile.needs.sprays && case.network.has_hosts_with_two_links,
         _ => false,
     }
 }

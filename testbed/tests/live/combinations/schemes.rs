@@ -4,7 +4,7 @@ use super::Random;
 use clap::{Arg, Command};
 use rand::Rng;
 use rand::seq::IndexedRandom;
-use slotnet::schemes::{Entry, Needs, registry};
+use slotnet::schemes::{Entry, Profile, registry};
 use std::collections::BTreeSet;
 
 /// By what an option's help calls its value. An option with another name is offered all of them.
@@ -30,7 +30,7 @@ pub struct Scheme {
 pub struct Chosen {
     pub name: &'static str,
     pub options: Vec<String>,
-    pub needs: Needs,
+    pub profile: Profile,
 }
 
 fn parser(entry: &Entry) -> Command {
@@ -70,7 +70,7 @@ fn flags_of(entry: &Entry, option: &Arg) -> Vec<String> {
 impl Scheme {
     fn with(&self, options: Vec<String>) -> Chosen {
         let matches = parser(&self.entry).try_get_matches_from(&options).unwrap();
-        Chosen { name: self.entry.name, options, needs: (self.entry.choose)(&matches).unwrap().needs }
+        Chosen { name: self.entry.name, options, profile: (self.entry.choose)(&matches).unwrap().profile }
     }
 
     pub fn plain(&self) -> Chosen {
@@ -91,7 +91,7 @@ pub fn all() -> Vec<Scheme> {
         Scheme { entry, options }
     };
     let schemes = registry::entries().into_iter().map(with_options);
-    schemes.filter(|scheme| !scheme.plain().needs.carrier.is_external()).collect()
+    schemes.filter(|scheme| !scheme.plain().profile.execution.carrier.is_external()).collect()
 }
 
 #[test]

@@ -1,0 +1,130 @@
+//! What a driver hands the engine, and asks of it.
+
+use super::node::Source;
+use super::{Links, TypedEngine};
+use crate::engine::interface::{Effects, Engine, PortCounts, Transmission};
+use crate::engine::{codec, foresight};
+use crate::flow::{ConnectionId, Flow, FlowId};
+use crate::machine::{Directive, Header, Host, Instruction, Port, Samples, Stall};
+use crate::time::Time;
+use crate::topology::NodeId;
+
+impl<H: Header, T: Host<H>, P: Port<H>> Engine for TypedEngine<H, T, P> {
+    fn handle_flow(&mut self, flow: Flow, connection: Option<ConnectionId>) {
+        let source = self.network.topology.source(&flow.route);
+        if let Some((_, endpoint)) = self.nodes[source.index()].host.as_deref_mut() {
+            endpoint.hold(flow, connection);
+        }
+        if self.behaviour.releases_at_arrival {
+            let (queue, instruction) = (flow.route.uplink(), Instruction::Release);
+            self.handle_directive(Directive { at: flow.arrival, flow: flow.id, queue, instruction });
+        }
+    }
+
+    fn close(&mut self, host: NodeId, connection: ConnectionId) {
+        if let Some((host, _)) = self.nodes[host.index()].host.as_deref_mut() {
+            host.close(connection);
+        }
+    }
+
+    fn handle_directive(&mut self, directive: Directive) {
+        let interface = &self.interfaces[directive.queue.index()];
+        if interface.port.is_some() {
+            let node = interface.node as usize;
+            let due = self.network.next_start(directive.queue, directive.at.max(self.played));
+            self.nodes[node].directives.push(due, directive);
+            self.schedule(node, self.nodes[node].index(Source::Directive), due);
+        }
+    }
+
+    fn handle_transmission(
+        &mut self,
+        transmission: &Transmission,
+        scheme_header: &[u8],
+        lateness: Time,
+    ) -> bool {
+        let Some(packet) = codec::decode::<H>(&transmission.packet, scheme_header) else { return false };
+        let link = packet.carriage.queue;
+        let arrival = self.end_of(link, transmission.start, &packet) + self.network.delay(link);
+        let due = if arrival >= self.played { arrival } else { self.network.next_start(link, self.played) };
+        let id = self.port_output.keep(packet);
+        self.put_on_link(link, due, arrival + lateness, id);
+        true
+    }
+
+    fn abandon(&mut self, flow: FlowId, out: &mut Effects) {
+        self.abandoned.insert(flow);
+        for index in 0..self.nodes.len() {
+            let Some((host, endpoint)) = self.nodes[index].host.as_deref_mut() else { continue };
+            host.forget(flow);
+            endpoint.forget(flow);
+            // Other flows may have waited behind it.
+            self.follow_host_event(self.played, self.played, index, out);
+            self.ready.advance(index, self.nodes[index].next_event().0);
+        }
+        for index in 0..self.interfaces.len() {
+            let Some(port) = &mut self.interfaces[index].port else { continue };
+            port.forget(flow, &mut self.port_output);
+        }
+        self.free_dropped(self.played, out);
+        self.take_actions(self.played, out);
+    }
+
+    fn next_event(&self) -> Time {
+        let sampler = self.details.as_ref().and_then(|details| details.sampler.as_ref());
+        self.ready.earliest().0.min(sampler.map_or(Time::NEVER, |sampler| sampler.first_end()))
+    }
+
+    fn play(&mut self, until: Time, out: &mut Effects) {
+        let lookahead = match self.links {
+            Links::Simulated { lookahead } => lookahead,
+            Links::Real => Time::NEVER,
+        };
+        loop {
+            let (time, node) = self.ready.earliest();
+            if time >= until {
+                break;
+            }
+            self.play_node(node, until.min(time + lookahead), out);
+        }
+        self.played = self.played.max(until);
+    }
+
+    fn foresee(&self, until: Time, out: &mut Vec<(FlowId, Time)>) {
+        for node in self.nodes.iter().filter(|node| node.events.earliest().0 < until) {
+            let Some((_, endpoint)) = node.host.as_deref() else { continue };
+            let mut coming = Vec::new();
+            for queue in &node.queues {
+                let on_link =
+                    self.interfaces[queue.index()].incoming.iter().take_while(|next| next.due < until);
+                let rank = |due| self.tie_break.map(|ties| ties.rank(queue.reverse(), due));
+                coming.extend(
+                    on_link.filter(|next| next.is_last).map(|next| (next.due, rank(next.due), *next)),
+                );
+            }
+            coming.sort_by_key(|&(due, rank, _)| (due, rank));
+            let coming = coming.iter().map(|(.., next)| (next.seen, &self.port_output[next.id]));
+            foresight::finishes(endpoint, coming, out);
+        }
+    }
+
+    fn take_samples(&mut self, until: Time, out: &mut Samples) {
+        if let Some(sampler) = self.details.as_mut().and_then(|details| details.sampler.as_mut()) {
+            sampler.take(until, out);
+        }
+    }
+
+    fn counts(&self) -> PortCounts {
+        PortCounts { forced: self.port_output.forced, ..self.tally.counts_at(self.played) }
+    }
+
+    fn stalls(&self) -> Vec<Stall> {
+        let mut stalls = Vec::new();
+        if self.tally.counts.paused_ports > 0 {
+            for port in self.interfaces.iter().filter_map(|interface| interface.port.as_ref()) {
+                port.list_stalls(self.played, &mut stalls);
+            }
+        }
+        stalls
+    }
+}

@@ -1,0 +1,228 @@
+//! The one sender. A connection holds the window, rate, round-trip estimate and path, and carries its flows one after
+//! another: a flow's first packet follows the last of the flow before.
+
+use super::balance::Balancing;
+use super::congestion::{Ack, CongestionControl, Progress, Sending};
+use super::header::TransportHeader;
+use super::recovery::{Recovery, Scoreboard};
+use super::rto::{RetransmissionTimer, Rto};
+use crate::flow::FlowId;
+use crate::machine::{Kind, Packet};
+use crate::time::Time;
+use std::collections::VecDeque;
+
+pub type TransportPacket<C> = Packet<TransportHeader<<C as CongestionControl>::Signal>>;
+
+/// A flow on its connection.
+struct Message {
+    first: Packet,
+    /// The connection's number of the flow's packet 0.
+    start: u32,
+    /// The highest cumulative ACK, in the flow's own numbers.
+    acknowledged_until: u32,
+    bytes_left: u64,
+}
+
+impl Message {
+    fn end(&self) -> u32 {
+        self.start + self.first.packets
+    }
+}
+
+pub struct Connection<C> {
+    pub control: C,
+    recovery: Box<dyn Recovery>,
+    balancing: Balancing,
+    board: Scoreboard,
+    timer: RetransmissionTimer,
+    /// From the first that is not known to be whole.
+    messages: VecDeque<Message>,
+    /// One past the last packet of the last flow.
+    end: u32,
+}
+
+impl<C: CongestionControl> Connection<C> {
+    pub fn new(now: Time, control: C, recovery: Box<dyn Recovery>, balancing: Balancing, rto: Rto) -> Self {
+        let (board, timer) = (Scoreboard::default(), RetransmissionTimer::new(now, rto));
+        Connection {
+            control,
+            recovery,
+            balancing,
+            board,
+            timer,
+            messages: VecDeque::with_capacity(1),
+            end: 0,
+        }
+    }
+
+    /// Whether the packets of one more flow can be numbered.
+    pub fn has_room_for(&self, first: &Packet) -> bool {
+        self.end.checked_add(first.packets).is_some()
+    }
+
+    /// Returns the connection's number of the flow's packet 0.
+    pub fn push(&mut self, now: Time, first: Packet) -> u32 {
+        if self.is_idle() {
+            self.timer.note_progress(now);
+        }
+        let start = self.end;
+        self.end += first.packets;
+        self.messages.push_back(Message {
+            first,
+            start,
+            acknowledged_until: 0,
+            bytes_left: first.bytes_from(0),
+        });
+        start
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.messages.is_empty()
+    }
+
+    /// The first flow, if all its packets are known to have arrived.
+    #[inline]
+    pub fn pop_whole(&mut self) -> Option<FlowId> {
+        let first_missing = self.board.first_missing();
+        self.messages.pop_front_if(|message| message.end() <= first_missing).map(|whole| whole.first.flow)
+    }
+
+    /// The first packet of each flow that is not known to be whole.
+    pub fn into_flows(self) -> impl Iterator<Item = Packet> {
+        self.messages.into_iter().map(|message| message.first)
+    }
+
+    #[inline]
+    fn place_of(&self, seq: u32) -> usize {
+        if seq < self.messages[0].end() {
+            0
+        } else {
+            self.messages.partition_point(|message| message.end() <= seq)
+        }
+    }
+
+    #[inline]
+    fn progress(&self) -> Progress {
+        Progress {
+            first_missing: self.board.first_missing(),
+            first_unsent: self.board.first_unsent(),
+            in_flight: self.recovery.in_flight(&self.board),
+            has_loss: self.recovery.has_loss(&self.board),
+        }
+    }
+
+    /// Returns 1 if it is news that the flow's packet has arrived.
+    #[inline]
+    fn deliver(&mut self, now: Time, place: usize, seq: u32) -> u32 {
+        let message = &mut self.messages[place];
+        if seq >= message.first.packets || !self.board.acknowledge(message.start + seq) {
+            return 0;
+        }
+        message.bytes_left -= message.first.bytes_from(seq) - message.first.bytes_from(seq + 1);
+        self.recovery.handle_delivery(now, message.start + seq, &self.board);
+        1
+    }
+
+    /// Anything that comes back for the flow that begins at `start`.
+    #[inline]
+    pub fn handle_ack(&mut self, now: Time, start: u32, ack: &TransportPacket<C>) {
+        let (place, first_missing) = (self.place_of(start), self.board.first_missing());
+        let TransportHeader { sent_at, first_missing: whole_until, .. } = ack.header;
+        let mut delivered = 0;
+        for seq in self.messages[place].acknowledged_until..whole_until.min(ack.packets) {
+            self.messages[place].acknowledged_until = seq + 1;
+            delivered += self.deliver(now, place, seq);
+        }
+        let is_nack = matches!(ack.kind, Kind::NegativeAcknowledgement | Kind::Returned);
+        if is_nack {
+            self.recovery.handle_nack(now, start + ack.seq, sent_at, &self.board);
+        } else if ack.kind == Kind::Acknowledgement && ack.seq >= whole_until {
+            delivered += self.deliver(now, place, ack.seq);
+        }
+        if delivered > 0 {
+            self.timer.measure(now - sent_at);
+        }
+        if self.board.first_missing() > first_missing {
+            self.timer.note_progress(now);
+        }
+        self.balancing.handle_ack(now, ack.entropy, ack.is_marked || is_nack);
+        self.control.handle_ack(&Ack {
+            now,
+            round_trip: now - sent_at,
+            delivered,
+            is_nack,
+            is_marked: ack.is_marked,
+            signal: &ack.header.signal,
+            progress: self.progress(),
+        });
+    }
+
+    #[inline]
+    pub fn may_send(&self) -> bool {
+        (self.board.first_unsent() < self.end || self.recovery.has_repeat(&self.board))
+            && f64::from(self.recovery.in_flight(&self.board)) < self.control.window()
+    }
+
+    /// Only if it may send. A lost packet goes before a new one.
+    #[inline]
+    pub fn next_packet(&mut self, now: Time) -> TransportPacket<C> {
+        let in_flight = self.recovery.in_flight(&self.board);
+        let seq = self.recovery.take_repeat(&self.board).unwrap_or_else(|| self.board.take_unsent());
+        if seq == self.board.first_missing() {
+            self.timer.restart(now);
+        }
+        self.packet(now, Kind::Data, seq, in_flight)
+    }
+
+    #[inline]
+    fn packet(&mut self, now: Time, kind: Kind, seq: u32, in_flight: u32) -> TransportPacket<C> {
+        let message = &self.messages[self.place_of(seq)];
+        let signal =
+            self.control.handle_send(&Sending { now, flow_bytes_left: message.bytes_left, in_flight });
+        let mut packet = Packet { kind, seq: seq - message.start, ..message.first };
+        self.balancing.apply(now, &mut packet);
+        packet.with_header(TransportHeader { sent_at: now, first_missing: 0, signal })
+    }
+
+    fn is_shut(&self) -> bool {
+        self.control.window() <= 0.0
+    }
+
+    /// The timer does not run for packets that only wait for their turn.
+    #[inline]
+    pub fn deadline(&self) -> Time {
+        let is_running = !self.is_idle() && (self.recovery.in_flight(&self.board) > 0 || self.is_shut());
+        if is_running { self.timer.deadline() } else { Time::NEVER }
+    }
+
+    /// Returns a probe, if one is due.
+    pub fn poll_timeout(&mut self, now: Time) -> Option<TransportPacket<C>> {
+        if now < self.deadline() {
+            return None;
+        }
+        let is_repeat = self.timer.poll(now)?;
+        self.control.handle_timeout(self.progress(), is_repeat);
+        self.recovery.handle_timeout(now, &self.board);
+        self.balancing.handle_timeout(now);
+        self.is_shut().then(|| self.packet(now, Kind::Probe, self.board.first_missing(), 0))
+    }
+}
+
+/// What a receiver sends back for data, a trimmed header or a probe.
+#[inline]
+pub fn acknowledge<S: Copy>(
+    packet: &Packet<TransportHeader<S>>,
+    first_missing: u32,
+    keeps_out_of_order: bool,
+) -> Packet<TransportHeader<S>> {
+    let is_discarded = !keeps_out_of_order && packet.seq > first_missing;
+    let (kind, seq) = match packet.kind {
+        Kind::Data if is_discarded => (Kind::NegativeAcknowledgement, first_missing),
+        Kind::Data => (Kind::Acknowledgement, packet.seq),
+        Kind::Trimmed => (Kind::NegativeAcknowledgement, packet.seq),
+        _ => (Kind::Echo, packet.seq),
+    };
+    let mut ack = packet.answer(kind);
+    (ack.seq, ack.header.first_missing) = (seq, first_missing);
+    ack
+}
