@@ -1,11 +1,11 @@
-//! Carries ordinary traffic: first in, first out, at the link rate, in the time that scheduled packets leave.
+//! Carries IP traffic: first in, first out, at the link rate, in the time that scheduled packets leave.
 //!
 //! A host's kernel sends unpaced, so its uplink's queue is kept here too, at the switch that it leads to.
 //! A frame crosses a switch's veth when its link's delay is over.
 
 use crate::address::host_of;
 use crate::clock::{Nanos, WallClock};
-use crate::wire::Ordinary;
+use crate::wire::IpFrame;
 use slotnet::network::Network;
 use slotnet::topology::{NodeId, QueueId};
 use std::cmp::Reverse;
@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 struct Frame {
     bytes: Vec<u8>,
-    ordinary: Ordinary,
+    ip: IpFrame,
     destination: NodeId,
     arrival: Nanos,
 }
@@ -70,16 +70,16 @@ impl Router {
         self.clock = WallClock::new(0, &self.network, dilation);
     }
 
-    /// Takes a frame that has come off `link`. Returns false if it is no ordinary frame for a host.
+    /// Takes a frame that has come off `link`. Returns false if it is no IP frame for a host.
     pub fn handle_frame(&mut self, now: Nanos, link: QueueId, bytes: &[u8]) -> bool {
         let topology = &self.network.topology;
-        let Some(ordinary) = Ordinary::parse(bytes).filter(|_| link.index() < self.links.len()) else {
+        let Some(ip) = IpFrame::parse(bytes).filter(|_| link.index() < self.links.len()) else {
             return false;
         };
-        let Some(destination) = host_of(ordinary.destination).filter(|&host| topology.is_host(host)) else {
+        let Some(destination) = host_of(ip.destination).filter(|&host| topology.is_host(host)) else {
             return false;
         };
-        let frame = Frame { bytes: bytes.into(), ordinary, destination, arrival: now };
+        let frame = Frame { bytes: bytes.into(), ip, destination, arrival: now };
         self.counts.arrived += 1;
         if topology.is_host(topology.queue(link).from) {
             self.enqueue(link, frame)
@@ -93,7 +93,7 @@ impl Router {
     fn forward(&mut self, link: QueueId, frame: Frame) {
         let switch = self.network.topology.queue(link).to;
         let mut hasher = DefaultHasher::new();
-        (frame.ordinary.connection, switch).hash(&mut hasher);
+        (frame.ip.connection, switch).hash(&mut hasher);
         let mut ports = self.network.routing.next_hops(switch, frame.destination);
         let port = ports.nth(hasher.finish() as usize % ports.clone().count().max(1));
         drop(ports);
@@ -143,7 +143,7 @@ impl Router {
             )
         };
         while let Some(first) = link.frames.front() {
-            let end = link.busy_until.max(first.arrival) + duration(first.ordinary.payload);
+            let end = link.busy_until.max(first.arrival) + duration(first.ip.payload);
             if end > due {
                 self.departures.push(Reverse((end, queue)));
                 return;

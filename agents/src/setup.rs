@@ -175,7 +175,7 @@ impl Setup {
         needed / (self.network.seconds(shortest) * 1e9)
     }
 
-    /// The same for one busy path alone: in each slot, a packet and its answer cross each link of a longest route.
+    /// The same for one busy path alone: in each slot, a packet and its ACK cross each link of a longest route.
     /// A program sees the mean rate, so this leaves no room for bursts.
     fn path_strain(&self, hop_cost_ns: f64, workers: usize) -> f64 {
         let Network { topology, routing, .. } = &*self.network;

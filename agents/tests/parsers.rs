@@ -14,7 +14,7 @@ use slotnet::time::Time;
 use slotnet_agents::control::codec;
 use slotnet_agents::control::messages::*;
 use slotnet_agents::message_socket::protocol;
-use slotnet_agents::wire::{Datagram, Header, Malformed, Ordinary, envelope};
+use slotnet_agents::wire::{Datagram, Header, IpFrame, Malformed, envelope};
 use std::sync::LazyLock;
 
 static EXPERIMENT: LazyLock<Experiment> = LazyLock::new(|| {
@@ -163,10 +163,10 @@ proptest! {
         if is_resealed {
             reseal_ip(&mut frame);
         }
-        if let Some(ordinary) = Ordinary::parse(&frame) {
+        if let Some(ip) = IpFrame::parse(&frame) {
             prop_assert!(envelope::open(&frame).is_none());
             envelope::forward(&mut frame, Default::default(), Default::default()).unwrap();
-            prop_assert!(frame[22] == 1 || Ordinary::parse(&frame) == Some(ordinary));
+            prop_assert!(frame[22] == 1 || IpFrame::parse(&frame) == Some(ip));
         }
         if let Some(datagram) = envelope::open(&frame).map(<[u8]>::to_vec) {
             envelope::forward(&mut frame, Default::default(), Default::default()).unwrap();

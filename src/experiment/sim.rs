@@ -21,7 +21,7 @@ const SLOTS_PER_STEP: u64 = 128;
 const STEPS_PER_DEADLOCK_CHECK: u64 = 256;
 
 /// What stands for the network.
-enum Fabric {
+enum Backend {
     Packets(Box<dyn Engine>),
     /// The arbiter's model, with the packet-hops that it stands for.
     Model {
@@ -40,7 +40,7 @@ pub struct Simulation {
     control_lead_slots: u64,
     /// From a flow's arrival until it can first cause anything.
     reaction: Time,
-    fabric: Fabric,
+    backend: Backend,
     step: Time,
     steps: u64,
     decisions: Decisions,
@@ -72,14 +72,14 @@ impl Simulation {
         let control_lead_slots = if scheme.has_arbiter { experiment.live.control_lead.or(0) } else { 0 };
         let run = RunConfig { forecast_hops: recording.hops && !has_packets, ..experiment.run_config() };
         let nodes: Vec<_> = network.topology.nodes().collect();
-        let fabric =
+        let backend =
             if has_packets {
-                Fabric::Packets(scheme.engine(
+                Backend::Packets(scheme.engine(
                     EngineConfig { nodes: &nodes, has_real_links: false, recording: *recording },
                     &run,
                 ))
             } else {
-                Fabric::Model { occupancy: Occupancy::new(network.clone()), hops: 0 }
+                Backend::Model { occupancy: Occupancy::new(network.clone()), hops: 0 }
             };
         let lead = network.slot() * control_lead_slots;
         Ok(Simulation {
@@ -90,7 +90,7 @@ impl Simulation {
             controller: Controller::new(scheme.arbiter(&run), lead),
             reaction: if scheme.profile.execution.releases_at_arrival { Time::ZERO } else { lead },
             control_lead_slots,
-            fabric,
+            backend,
             step: network.shortest_slot() * if has_packets { SLOTS_PER_STEP } else { 1 },
             steps: 0,
             decisions: Decisions::default(),
@@ -102,14 +102,14 @@ impl Simulation {
     pub fn step(&mut self, collector: &mut Collector) -> Result<bool> {
         let next_arrival = self.schedule.next_arrival() + self.reaction;
         let next_decision = next_arrival.min(self.controller.next_deadline());
-        let next = match &self.fabric {
-            Fabric::Packets(engine) => engine.next_event().min(next_decision),
-            Fabric::Model { .. } if next_arrival < Time::NEVER => next_arrival,
-            Fabric::Model { .. } => next_decision,
+        let next = match &self.backend {
+            Backend::Packets(engine) => engine.next_event().min(next_decision),
+            Backend::Model { .. } if next_arrival < Time::NEVER => next_arrival,
+            Backend::Model { .. } => next_decision,
         };
         let until = next + self.step;
         self.steps += 1;
-        if let Fabric::Packets(engine) = &self.fabric
+        if let Backend::Packets(engine) = &self.backend
             && (until == Time::NEVER || self.steps.is_multiple_of(STEPS_PER_DEADLOCK_CHECK))
             && let Some(cycle) = deadlock(&self.network.topology, &engine.stalls())
         {
@@ -125,9 +125,9 @@ impl Simulation {
             if !self.controller.handle_report(flow) {
                 fail!("flow {} arrived out of order", flow.id.0);
             }
-            match &mut self.fabric {
-                Fabric::Packets(engine) => engine.handle_flow(flow, None),
-                Fabric::Model { hops, .. } => *hops += self.network.packet_hops(&flow),
+            match &mut self.backend {
+                Backend::Packets(engine) => engine.handle_flow(flow, None),
+                Backend::Model { hops, .. } => *hops += self.network.packet_hops(&flow),
             }
         }
         let until = until.min(self.schedule.certain_until() + self.reaction);
@@ -140,7 +140,7 @@ impl Simulation {
 
     /// Tells the schedule of the finishes within the lookahead of `next`, the time of the next event.
     fn foresee(&mut self, next: Time, collector: &mut Collector) {
-        let Fabric::Packets(engine) = &self.fabric else { return };
+        let Backend::Packets(engine) = &self.backend else { return };
         let mut finishes = Vec::new();
         engine.foresee(next + self.lookahead, &mut finishes);
         for (flow, finish) in finishes {
@@ -152,13 +152,13 @@ impl Simulation {
     fn apply_decisions(&mut self, collector: &mut Collector) {
         for directive in self.decisions.directives.drain(..) {
             let Directive { at, flow, queue, instruction } = directive;
-            match (&mut self.fabric, instruction) {
-                (Fabric::Packets(engine), _) => engine.handle_directive(directive),
-                (Fabric::Model { .. }, Instruction::Release) => collector.released(flow, at),
-                (Fabric::Model { occupancy, .. }, Instruction::PortWord(packets)) => {
+            match (&mut self.backend, instruction) {
+                (Backend::Packets(engine), _) => engine.handle_directive(directive),
+                (Backend::Model { .. }, Instruction::Release) => collector.released(flow, at),
+                (Backend::Model { occupancy, .. }, Instruction::PortWord(packets)) => {
                     occupancy.handle_stamp(at, queue, collector.queue_after(flow, queue), packets);
                 }
-                (Fabric::Model { .. }, _) => {}
+                (Backend::Model { .. }, _) => {}
             }
         }
         for hop in self.decisions.hops.drain(..) {
@@ -166,14 +166,14 @@ impl Simulation {
         }
         for forecast in self.decisions.forecasts.drain(..) {
             collector.forecast(forecast);
-            if matches!(self.fabric, Fabric::Model { .. }) {
+            if matches!(self.backend, Backend::Model { .. }) {
                 collector.finished(forecast.flow, forecast.finish);
             }
         }
     }
 
     fn play(&mut self, until: Time, collector: &mut Collector) {
-        let Fabric::Packets(engine) = &mut self.fabric else { return };
+        let Backend::Packets(engine) = &mut self.backend else { return };
         engine.play(until, &mut self.effects);
         engine.take_samples(until, &mut collector.samples);
         for (flow, at) in self.effects.released.drain(..) {
@@ -199,8 +199,8 @@ impl Simulation {
             error: self.watch.verdict,
             ..Totals::default()
         };
-        match &mut self.fabric {
-            Fabric::Packets(engine) => {
+        match &mut self.backend {
+            Backend::Packets(engine) => {
                 let counts = engine.counts();
                 totals.packets.hops = counts.sent;
                 totals.forced = counts.forced;
@@ -210,7 +210,7 @@ impl Simulation {
                 totals.packets.pauses = counts.pauses;
                 totals.packets.paused_s = self.network.seconds(counts.paused);
             }
-            Fabric::Model { occupancy, hops } => {
+            Backend::Model { occupancy, hops } => {
                 totals.packets.hops = *hops;
                 // A flow's last packet leaves within a slot of the model's last decision.
                 totals.packets.peak_queue =

@@ -20,6 +20,7 @@ pub mod registry;
 mod shah_xie;
 mod switched;
 mod timed_flows;
+mod whole_flow;
 
 pub use entry::{Choice, Entry, Instance, Profile};
 pub use pacing::PacedHost;

@@ -1,9 +1,10 @@
 //! The scheme of Shah and Xie: whole flows are admitted by one virtual network, and scheduled by another.
 
+use super::whole_flow::WholeFlowHost;
 use crate::error::Result;
 use crate::flow::Flow;
 use crate::interface::{Needs, NodeContext, RunConfig, Scheme};
-use crate::machine::{Arbiter, Decisions, Host, HostOutput, Instruction, Packet, Port};
+use crate::machine::{Arbiter, Decisions, Instruction, Port};
 use crate::network::Network;
 use crate::paper::admission::regulariser::{Pooling, Regulariser};
 use crate::paper::admission::{Admission, Policy};
@@ -110,15 +111,6 @@ impl Scheme for ShahXie {
 
     fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
         self.options.order.port()
-    }
-}
-
-/// Hands all of a released flow to the uplink at once.
-pub struct WholeFlowHost;
-
-impl Host for WholeFlowHost {
-    fn handle_release(&mut self, _now: Time, first: Packet, out: &mut HostOutput<()>) {
-        out.send_run(first, first.packets);
     }
 }
 

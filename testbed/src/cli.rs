@@ -63,7 +63,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  slotnet up --topology leaf-spine:4,2,8")]
     Up {
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         #[command(flatten)]
         options: Options<FABRIC>,
     },
@@ -71,7 +71,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  slotnet launch --rate 100Gbps --link-delay 1us")]
     Launch {
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         /// Replace agents that are still running
         #[arg(long)]
         restart: bool,
@@ -85,7 +85,7 @@ pub enum Command {
         #[arg(required = true, value_name = "NODE")]
         nodes: Vec<String>,
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         /// Started by the fabric's keeper, which has the settings
         #[arg(long, hide = true)]
         managed: bool,
@@ -96,14 +96,14 @@ pub enum Command {
     #[command(after_help = "Example:\n  slotnet measure --load 0.7 --out results")]
     Measure {
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         #[command(flatten)]
         experiment: Experiment<MEASURE>,
     },
     /// Show a fabric and its agents
     Status {
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -116,7 +116,7 @@ pub enum Command {
     Exec {
         node: String,
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         /// Your shell if left out
         #[arg(last = true)]
         command: Vec<OsString>,
@@ -131,7 +131,7 @@ pub enum Command {
         /// Standard input if left out
         file: Option<PathBuf>,
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -144,13 +144,13 @@ pub enum Command {
         /// Standard output if left out
         file: Option<PathBuf>,
         #[command(flatten)]
-        fabric: Fabric,
+        fabric: FabricName,
         /// Replace the file if it exists
         #[arg(long)]
         force: bool,
     },
     /// End a fabric's agents and remove it
-    Down(Fabric),
+    Down(FabricName),
     /// Run a grid of schemes, loads and seeds, in `sim` unless --clock says otherwise
     #[command(
         after_help = "Example:\n  slotnet sweep --schemes shah-xie,pfabric --loads 0.2,0.5,0.8 --seeds 1,2,3 --out results"
@@ -183,7 +183,7 @@ pub enum Command {
     Doctor,
     /// Hold a fabric's namespaces; `up` and `run` start this
     #[command(hide = true)]
-    Keeper(Fabric),
+    Keeper(FabricName),
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -207,13 +207,13 @@ pub struct Sweep {
 }
 
 #[derive(Args)]
-pub struct Fabric {
+pub struct FabricName {
     /// The fabric's name
     #[arg(long, default_value = "slotnet")]
     name: String,
 }
 
-impl Fabric {
+impl FabricName {
     pub fn folder(&self) -> Result<Folder> {
         Folder::of(&self.name)
     }

@@ -11,7 +11,7 @@ pub enum Traffic {
     /// Those that the scheme's hosts and ports send.
     Scheduled,
     /// Those that the router forwards.
-    Ordinary,
+    Ip,
 }
 
 /// A flow that has failed for good.

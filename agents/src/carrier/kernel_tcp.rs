@@ -217,7 +217,7 @@ impl KernelTcp {
 
 impl Carrier for KernelTcp {
     fn traffic(&self) -> Traffic {
-        Traffic::Ordinary
+        Traffic::Ip
     }
 
     fn message_refusal(&self) -> Option<&'static str> {

@@ -2,11 +2,11 @@
 
 pub mod envelope;
 mod header;
-mod ordinary;
+mod ip_frame;
 pub mod payload;
 
 pub use header::{Datagram, Header, Malformed, VERSION};
-pub use ordinary::Ordinary;
+pub use ip_frame::IpFrame;
 
 /// The header numbers queues in 16 bits.
 pub const MAX_QUEUES: usize = 1 << 16;

@@ -14,8 +14,8 @@ use std::io;
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-/// Room in a ring for a burst of ordinary traffic, which has no window of ours.
-const ORDINARY_FRAMES: usize = 256;
+/// Room in a ring for a burst of IP traffic, which has no window of ours.
+const IP_FRAMES: usize = 256;
 /// Without trains a wider one gains little, and a smaller ring stays in the cache.
 const LOCKSTEP_WINDOW: usize = 8;
 const ELSEWHERE: u32 = u32::MAX;
@@ -121,7 +121,7 @@ fn open_node(setup: &Setup, node: NodeId, namespace: &OwnedFd) -> io::Result<Vec
         ports.iter().map(open).collect::<io::Result<_>>()?
     } else {
         let frames = match setup.clock {
-            Clock::Wall => ports.len() * widest_window(setup) + ORDINARY_FRAMES,
+            Clock::Wall => ports.len() * widest_window(setup) + IP_FRAMES,
             Clock::Lockstep if setup.has_trains => switch_capacity(setup).max(ports.len()),
             Clock::Lockstep => ports.len() * LOCKSTEP_WINDOW,
         };

@@ -306,8 +306,8 @@ impl Egress {
         self.outbox.clear();
     }
 
-    /// Sends the ordinary frames whose time has come, and returns when the next is due.
-    pub fn send_ordinary(&mut self, now: Nanos, io: &mut FrameIo) -> Nanos {
+    /// Sends the IP frames whose time has come, and returns when the next is due.
+    pub fn send_ip_traffic(&mut self, now: Nanos, io: &mut FrameIo) -> Nanos {
         let Some(router) = &mut io.router else { return Nanos::MAX };
         while let Some((port, mut frame)) = router.poll_transmit(now) {
             envelope::forward(&mut frame, port_mac(port), next_hop_mac(&self.network.topology, port));

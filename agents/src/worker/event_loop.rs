@@ -130,12 +130,12 @@ impl Worker {
         if wait.is_some() {
             self.next_control_poll = now;
         }
-        let next_ordinary = self.nodes.datapath.egress.send_ordinary(now, &mut self.nodes.io);
+        let next_ip_frame = self.nodes.datapath.egress.send_ip_traffic(now, &mut self.nodes.io);
         self.nodes.poll_carrier(&mut self.arbiter)?;
-        let next_ordinary = next_ordinary.saturating_sub(super::wall::spin(self.peers.count));
+        let next_ip_frame = next_ip_frame.saturating_sub(super::wall::spin(self.peers.count));
         self.check_health(now)?;
         let next_timer =
-            self.flush_control(now).min(self.nodes.datapath.egress.next_check).min(next_ordinary);
+            self.flush_control(now).min(self.nodes.datapath.egress.next_check).min(next_ip_frame);
         match wait {
             Some(Wait { until, sleep }) if until.min(next_timer) > now => {
                 self.wait(until.min(next_timer) - now, sleep)

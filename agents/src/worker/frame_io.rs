@@ -18,7 +18,7 @@ pub struct FrameIo {
     pub pool: Pool,
     pub tap: Tap,
     pub sends_trains: bool,
-    /// Only the wall clock has ordinary traffic.
+    /// Only the wall clock has IP traffic.
     pub router: Option<Router>,
 }
 

@@ -107,10 +107,10 @@ impl Ingress {
                 let received = Received { bytes, ..received };
                 let train = if received.is_frame { envelope::open(bytes) } else { Some(bytes) };
                 let Some(train) = train else {
-                    let is_ordinary = router
+                    let is_ip_traffic = router
                         .as_mut()
                         .is_some_and(|router| router.handle_frame(clock::now(), received.link, bytes));
-                    counters.rejected += u64::from(!is_ordinary);
+                    counters.rejected += u64::from(!is_ip_traffic);
                     return;
                 };
                 let first_len = sends_trains.then(|| Header::first_len(train, &links.network)).flatten();

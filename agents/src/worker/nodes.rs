@@ -154,7 +154,7 @@ impl Nodes {
     /// Lets a carrier that keeps real time move its flows, and notes those that have ended.
     pub fn poll_carrier(&mut self, arbiter: &mut ArbiterClient) -> Result<()> {
         let Some(wall) = self.datapath.wall else { return Ok(()) };
-        if self.carrier.traffic() == Traffic::Ordinary
+        if self.carrier.traffic() == Traffic::Ip
             && let Some(router) = &self.io.router
         {
             let counters = &mut self.report.counters;

@@ -49,7 +49,7 @@ impl WallTime {
     /// Call before the sockets are read.
     pub fn look(&mut self, now: Nanos, nodes: &mut Nodes, peers: &Peers) {
         let Some(waiting) = &mut self.waiting else { return };
-        // Ordinary frames come from an outside program, which keeps real time.
+        // IP frames come from an outside program, which keeps real time.
         if nodes.io.router.as_ref().is_some_and(|router| router.counts.arrived > 0) {
             peers.shared.end_clock_waits();
         }

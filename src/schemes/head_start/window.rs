@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// Under timing `bytes`, acknowledgements take at most one slot in this many from data that is ready.
 pub const ACKNOWLEDGEMENT_PERIOD: u64 = 16;
 
-/// A flow's window, in packets. Its packets carry it, so that the receiver knows which of them need an answer.
+/// A flow's window, in packets. Its packets carry it, so that the receiver knows which of them need an ACK.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Window(pub u32);
 

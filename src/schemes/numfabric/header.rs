@@ -4,7 +4,7 @@ use crate::machine::{Header, Packet};
 use crate::time::Time;
 use serde::{Deserialize, Serialize};
 
-/// Three numbers of four bytes in data, and room for as many in an answer.
+/// Three numbers of four bytes in data, and room for as many in an ACK.
 pub const WIRE_BYTES: u32 = 12;
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -15,7 +15,7 @@ pub struct NumHeader {
     pub path_price: f32,
     /// The flow's marginal utility less its path's price, for each link. Infinite until it has measured a rate.
     pub residual: f32,
-    /// In an answer: when the data came. Only the gaps between these are used.
+    /// In an ACK: when the data came. Only the gaps between these are used.
     pub received_at: Time,
 }
 

@@ -15,7 +15,7 @@ pub const FIRST_BURST: u64 = 3;
 const LEAST_RATE: f64 = 1e-6;
 
 #[derive(Clone)]
-pub struct SwiftConfig {
+pub struct SenderConfig {
     pub network: Arc<Network>,
     pub utility: Utility,
     pub delay_slack: Time,
@@ -37,7 +37,7 @@ struct Sender {
 }
 
 impl Sender {
-    fn new(config: &SwiftConfig, first: NumPacket) -> Sender {
+    fn new(config: &SenderConfig, first: NumPacket) -> Sender {
         let (network, uplink) = (&config.network, first.route.uplink());
         let round_trip = network.round_trip(&first.route);
         let usual_window = match config.utility {
@@ -62,7 +62,7 @@ impl Sender {
         }
     }
 
-    fn handle_answer(&mut self, config: &SwiftConfig, header: &NumHeader) {
+    fn handle_ack(&mut self, config: &SenderConfig, header: &NumHeader) {
         self.in_flight -= 1;
         self.path_price = header.path_price.into();
         let Some(last) = self.last_received_at.replace(header.received_at) else { return };
@@ -103,18 +103,18 @@ impl Sender {
     }
 }
 
-pub struct SwiftHost {
-    config: SwiftConfig,
+pub struct NumFabricHost {
+    config: SenderConfig,
     senders: FxHashMap<FlowId, Sender>,
 }
 
-impl SwiftHost {
-    pub fn new(config: SwiftConfig) -> SwiftHost {
-        SwiftHost { config, senders: FxHashMap::default() }
+impl NumFabricHost {
+    pub fn new(config: SenderConfig) -> NumFabricHost {
+        NumFabricHost { config, senders: FxHashMap::default() }
     }
 }
 
-impl Host<NumHeader> for SwiftHost {
+impl Host<NumHeader> for NumFabricHost {
     fn handle_release(&mut self, _now: Time, first: NumPacket, out: &mut HostOutput<NumHeader>) {
         let mut sender = Sender::new(&self.config, first);
         sender.fill_window(self.config.utility, out);
@@ -131,11 +131,11 @@ impl Host<NumHeader> for SwiftHost {
         out: &mut HostOutput<NumHeader>,
     ) {
         if packet.kind == Kind::Data {
-            let mut answer = packet.answer(Kind::Acknowledgement);
-            answer.header.received_at = now;
-            out.send(answer);
+            let mut ack = packet.answer(Kind::Acknowledgement);
+            ack.header.received_at = now;
+            out.send(ack);
         } else if let Some(sender) = self.senders.get_mut(&packet.flow) {
-            sender.handle_answer(&self.config, &packet.header);
+            sender.handle_ack(&self.config, &packet.header);
             sender.fill_window(self.config.utility, out);
             if sender.has_sent_all() {
                 self.senders.remove(&packet.flow);

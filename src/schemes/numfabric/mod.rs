@@ -13,7 +13,7 @@ use crate::network::Network;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};
 use header::NumHeader;
-use host::{SwiftConfig, SwiftHost};
+use host::{NumFabricHost, SenderConfig};
 use port::FairPort;
 use price::{Price, PriceRule};
 use std::sync::Arc;
@@ -53,7 +53,7 @@ const SMOOTHING: f64 = 20.0 / 30.0;
 const GUARD: f64 = 3.0 / 30.0;
 
 pub struct NumFabric {
-    hosts: SwiftConfig,
+    hosts: SenderConfig,
     prices: PriceRule,
 }
 
@@ -61,7 +61,7 @@ impl Scheme for NumFabric {
     const NAME: &'static str = "numfabric";
     type Options = Options;
     type Header = NumHeader;
-    type Host = SwiftHost;
+    type Host = NumFabricHost;
     type Port = FairPort;
 
     fn needs(_: &Options) -> Needs {
@@ -75,7 +75,7 @@ impl Scheme for NumFabric {
             |slots: Auto<u64>, share| slots.given().map_or(usual_period.scaled(share), |slots| slot * slots);
         let period = span(options.period, 1.0);
         Ok(NumFabric {
-            hosts: SwiftConfig {
+            hosts: SenderConfig {
                 network: network.clone(),
                 utility: options.utility,
                 delay_slack: span(options.delay_slack, DELAY_SLACK),
@@ -86,8 +86,8 @@ impl Scheme for NumFabric {
         })
     }
 
-    fn host(&self, _: &mut NodeContext) -> SwiftHost {
-        SwiftHost::new(self.hosts.clone())
+    fn host(&self, _: &mut NodeContext) -> NumFabricHost {
+        NumFabricHost::new(self.hosts.clone())
     }
 
     fn port(&self, queue: QueueId, _: &mut NodeContext) -> FairPort {

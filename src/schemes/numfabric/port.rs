@@ -34,7 +34,7 @@ pub struct FairPort {
     queue: QueueId,
     price: Price,
     /// These go before all data.
-    answers: VecDeque<NumPacket>,
+    acks: VecDeque<NumPacket>,
     data: Slab<NumPacket>,
     tags: BinaryHeap<Reverse<Tag>>,
     finishes: FxHashMap<FlowId, Finish>,
@@ -49,7 +49,7 @@ impl FairPort {
             network,
             queue,
             price,
-            answers: VecDeque::new(),
+            acks: VecDeque::new(),
             data: Slab::new(),
             tags: BinaryHeap::new(),
             finishes: FxHashMap::default(),
@@ -85,7 +85,7 @@ impl Port<NumHeader> for FairPort {
             self.virtual_time = 0.0;
         }
         if packet.kind != Kind::Data {
-            return self.answers.push_back(packet);
+            return self.acks.push_back(packet);
         }
         self.price.sample(now, packet.header.residual);
         let start = self.start_tag(&packet).to_bits();
@@ -94,7 +94,7 @@ impl Port<NumHeader> for FairPort {
     }
 
     fn poll(&mut self, now: Time, out: &mut PortOutput<NumHeader>) {
-        let Some(mut packet) = self.answers.pop_front().or_else(|| self.pop_data()) else { return };
+        let Some(mut packet) = self.acks.pop_front().or_else(|| self.pop_data()) else { return };
         let duration = self.network.transmission_time(self.queue, packet.payload_bytes() + WIRE_BYTES);
         let price = self.price.transmit(now, duration);
         if packet.kind == Kind::Data {
@@ -104,13 +104,13 @@ impl Port<NumHeader> for FairPort {
     }
 
     fn is_active(&self) -> bool {
-        !self.answers.is_empty() || !self.tags.is_empty()
+        !self.acks.is_empty() || !self.tags.is_empty()
     }
 
     fn forget(&mut self, flow: FlowId, out: &mut PortOutput<NumHeader>) {
         self.finishes.remove(&flow);
-        for answer in std::mem::take(&mut self.answers) {
-            if answer.flow == flow { out.discard(answer) } else { self.answers.push_back(answer) }
+        for ack in std::mem::take(&mut self.acks) {
+            if ack.flow == flow { out.discard(ack) } else { self.acks.push_back(ack) }
         }
         for Reverse(tag) in std::mem::take(&mut self.tags) {
             if self.data[tag.key].flow == flow {

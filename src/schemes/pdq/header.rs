@@ -16,7 +16,7 @@ pub struct PdqHeader {
     /// What the sender has yet to send, in full packets. Less is more critical.
     pub remaining: f32,
     pub round_trip: f32,
-    /// In an answer: the round trips that a paused flow is to wait between probes.
+    /// In an ACK: the round trips that a paused flow is to wait between probes.
     pub probe_interval: f32,
     pub sent_at: Time,
     /// In a probe: the flow is over, and links are to forget it.

@@ -28,17 +28,17 @@ impl PdqHost {
         PdqHost { config, links, senders: FxHashMap::default(), timers: BinaryHeap::new(), due: Vec::new() }
     }
 
-    fn handle_answer(&mut self, now: Time, mut answer: PdqPacket, out: &mut HostOutput<PdqHeader>) {
-        self.links.borrow_mut().handle_answer(now, answer.queue(), answer.flow, &mut answer.header);
-        if let Some((sender, _)) = self.senders.get_mut(&answer.flow) {
-            sender.handle_answer(&self.config, now, &answer);
+    fn handle_ack(&mut self, now: Time, mut ack: PdqPacket, out: &mut HostOutput<PdqHeader>) {
+        self.links.borrow_mut().handle_ack(now, ack.queue(), ack.flow, &mut ack.header);
+        if let Some((sender, _)) = self.senders.get_mut(&ack.flow) {
+            sender.handle_ack(&self.config, now, &ack);
             if !sender.is_finished() {
-                return self.due.push(answer.flow);
+                return self.due.push(ack.flow);
             }
-            self.senders.remove(&answer.flow);
+            self.senders.remove(&ack.flow);
         }
-        // Also for an answer after the flow's end, as its packet may have put the flow on a list again.
-        let mut termination = answer.answer(Kind::Probe);
+        // Also for an ACK after the flow's end, as its packet may have put the flow on a list again.
+        let mut termination = ack.answer(Kind::Probe);
         termination.header.is_termination = true;
         out.send(termination);
     }
@@ -61,7 +61,7 @@ impl Host<PdqHeader> for PdqHost {
             Kind::Data => out.send(packet.answer(Kind::Acknowledgement)),
             Kind::Probe if packet.header.is_termination => {}
             Kind::Probe => out.send(packet.answer(Kind::Echo)),
-            _ => self.handle_answer(now, *packet, out),
+            _ => self.handle_ack(now, *packet, out),
         }
     }
 

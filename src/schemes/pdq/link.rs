@@ -36,7 +36,7 @@ struct Listed {
     flow: FlowId,
     remaining: f32,
     round_trip: f32,
-    /// As its last answer had it. 0 while it is paused.
+    /// As its last ACK had it. 0 while it is paused.
     rate: f32,
 }
 
@@ -110,8 +110,8 @@ impl Link {
         }
     }
 
-    /// An answer comes back, with what the whole path has decided.
-    pub fn handle_answer(&mut self, now: Time, flow: FlowId, header: &mut PdqHeader) {
+    /// An ACK comes back, with what the whole path has decided.
+    pub fn handle_ack(&mut self, now: Time, flow: FlowId, header: &mut PdqHeader) {
         if header.paused_by.is_some() {
             header.rate = 0.0;
         }
@@ -227,7 +227,7 @@ impl Link {
         if listed.rate > 0.0 || left <= LEAST_SHARE * self.capacity {
             return left;
         }
-        // Dampening: until a resumed flow's answer is back, the list does not show its rate.
+        // Dampening: until a resumed flow's ACK is back, the list does not show its rate.
         if let Some((flow, until)) = self.resumed
             && now < until
         {
@@ -247,7 +247,7 @@ impl Link {
     }
 }
 
-/// The links that leave one node. An answer leaves by another port than the one whose list it concerns.
+/// The links that leave one node. An ACK leaves by another port than the one whose list it concerns.
 #[derive(Default)]
 pub struct Links {
     links: Vec<Link>,
@@ -265,8 +265,8 @@ impl Links {
         &mut self.links[place]
     }
 
-    /// For an answer that has come in over the link behind `incoming`.
-    pub fn handle_answer(&mut self, now: Time, incoming: QueueId, flow: FlowId, header: &mut PdqHeader) {
-        self.links[self.places[&incoming.reverse()]].handle_answer(now, flow, header);
+    /// For an ACK that has come in over the link behind `incoming`.
+    pub fn handle_ack(&mut self, now: Time, incoming: QueueId, flow: FlowId, header: &mut PdqHeader) {
+        self.links[self.places[&incoming.reverse()]].handle_ack(now, flow, header);
     }
 }

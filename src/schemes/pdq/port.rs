@@ -67,7 +67,7 @@ impl PdqPort {
                 + self.packets.payload_bytes() as f64 * self.per_byte;
             links.at(self.place).handle_request(now, packet, backlog);
         } else if let Some(last_hop) = usize::from(packet.hop).checked_sub(1) {
-            links.handle_answer(now, packet.route[last_hop], packet.flow, &mut packet.header);
+            links.handle_ack(now, packet.route[last_hop], packet.flow, &mut packet.header);
         }
     }
 }

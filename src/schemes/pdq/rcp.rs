@@ -1,7 +1,7 @@
 //! Equal shares for the flows that a link's list has no room for. As in RCP, the link keeps nothing for each flow:
 //! their number is the packets that they sent over those that each was offered.
 
-/// The share of its sums that an estimate hands on to the next. Without it, the delay of the answers makes rates swing.
+/// The share of its sums that an estimate hands on to the next. Without it, the delay of the ACKs makes rates swing.
 const MEMORY: f64 = 0.75;
 
 #[derive(Default)]

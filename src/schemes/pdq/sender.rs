@@ -9,7 +9,7 @@ use crate::topology::QueueId;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-/// The weight of each answer in the round trip, as in TCP.
+/// The weight of each ACK in the round trip, as in TCP.
 const ROUND_TRIP_GAIN: f64 = 0.125;
 /// Of a packet, for the rounding of a deadline to a tick.
 const SLACK: f64 = 1e-4;
@@ -26,7 +26,7 @@ pub struct Sender {
     /// The first packet that has never been sent.
     next: PdqPacket,
     lost: VecDeque<u32>,
-    /// Each packet with when it was sent. Answers come in the same order, so one that is passed over is lost.
+    /// Each packet with when it was sent. ACKs come in the same order, so one that is passed over is lost.
     in_flight: VecDeque<(u32, Time)>,
     arrived: SeqSet,
     line_rate: f64,
@@ -77,8 +77,8 @@ impl Sender {
         self.arrived.len() == self.next.packets
     }
 
-    pub fn handle_answer(&mut self, config: &SenderConfig, now: Time, answer: &PdqPacket) {
-        let (header, slot) = (&answer.header, config.network.slot());
+    pub fn handle_ack(&mut self, config: &SenderConfig, now: Time, ack: &PdqPacket) {
+        let (header, slot) = (&ack.header, config.network.slot());
         self.earn(now, slot);
         self.rate = header.rate.into();
         self.paused_by = header.paused_by;
@@ -88,11 +88,11 @@ impl Sender {
             let sample = (now - header.sent_at).over(slot).max(self.least_round_trip);
             self.round_trip += ROUND_TRIP_GAIN * (sample - self.round_trip);
         }
-        if answer.kind == Kind::Echo {
+        if ack.kind == Kind::Echo {
             self.is_probe_out = false;
             return;
         }
-        self.arrived.insert(answer.seq);
+        self.arrived.insert(ack.seq);
         self.give_up_through(header.sent_at);
     }
 
@@ -147,7 +147,7 @@ impl Sender {
         self.credited_at = now;
     }
 
-    /// Whatever was sent until then and has not been answered is lost.
+    /// Whatever was sent until then and has no ACK is lost.
     fn give_up_through(&mut self, time: Time) {
         while let Some((seq, _)) = self.in_flight.pop_front_if(|&mut (_, sent_at)| sent_at <= time) {
             if !self.arrived.contains(seq) {

@@ -4,12 +4,12 @@
 mod backpressure;
 mod crossbar;
 mod granted;
-mod host;
 mod matching;
 mod proportional;
 mod rounding;
 mod switch;
 
+use super::whole_flow::WholeFlowHost;
 use crate::interface::{Needs, NoOptions, NodeContext, RunConfig, Scheme};
 use crate::machine::Arbiter;
 use crate::network::Network;
@@ -18,11 +18,10 @@ use crate::topology::QueueId;
 use backpressure::BackPressureArbiter;
 use crossbar::Crossbars;
 use granted::GrantedPort;
-use host::EagerHost;
 use matching::Matcher;
 use proportional::ProportionalScheduler;
 use std::sync::Arc;
-use switch::{Switch, SwitchPort};
+use switch::{OutputPort, Switch};
 
 fn slotted() -> Needs {
     Needs { is_slotted: true, ..Needs::default() }
@@ -34,8 +33,8 @@ impl Scheme for MaxWeight {
     const NAME: &'static str = "maxweight";
     type Options = NoOptions;
     type Header = ();
-    type Host = EagerHost;
-    type Port = SwitchPort<Matcher>;
+    type Host = WholeFlowHost;
+    type Port = OutputPort<Matcher>;
 
     fn needs(_: &NoOptions) -> Needs {
         slotted()
@@ -45,13 +44,13 @@ impl Scheme for MaxWeight {
         Crossbars::new(network).map(Arc::new).map(MaxWeight)
     }
 
-    fn host(&self, _: &mut NodeContext) -> EagerHost {
-        EagerHost
+    fn host(&self, _: &mut NodeContext) -> WholeFlowHost {
+        WholeFlowHost
     }
 
     fn port(&self, queue: QueueId, node: &mut NodeContext) -> Self::Port {
         let id = node.id;
-        SwitchPort::new(node.shared(|| Switch::new(self.0.clone(), id, Matcher::default())), queue)
+        OutputPort::new(node.shared(|| Switch::new(self.0.clone(), id, Matcher::default())), queue)
     }
 }
 
@@ -61,8 +60,8 @@ impl Scheme for Proportional {
     const NAME: &'static str = "proportional";
     type Options = NoOptions;
     type Header = ();
-    type Host = EagerHost;
-    type Port = SwitchPort<ProportionalScheduler>;
+    type Host = WholeFlowHost;
+    type Port = OutputPort<ProportionalScheduler>;
 
     fn needs(_: &NoOptions) -> Needs {
         slotted()
@@ -72,14 +71,14 @@ impl Scheme for Proportional {
         Crossbars::new(network).map(Arc::new).map(Proportional)
     }
 
-    fn host(&self, _: &mut NodeContext) -> EagerHost {
-        EagerHost
+    fn host(&self, _: &mut NodeContext) -> WholeFlowHost {
+        WholeFlowHost
     }
 
     fn port(&self, queue: QueueId, node: &mut NodeContext) -> Self::Port {
         let (id, seed) = (node.id, node.run.seed);
         let policy = || ProportionalScheduler::new(seed::stream(seed, Purpose::Schedule, id.0.into()));
-        SwitchPort::new(node.shared(|| Switch::new(self.0.clone(), id, policy())), queue)
+        OutputPort::new(node.shared(|| Switch::new(self.0.clone(), id, policy())), queue)
     }
 }
 
@@ -89,7 +88,7 @@ impl Scheme for BackPressure {
     const NAME: &'static str = "backpressure";
     type Options = NoOptions;
     type Header = ();
-    type Host = EagerHost;
+    type Host = WholeFlowHost;
     type Port = GrantedPort;
 
     fn needs(_: &NoOptions) -> Needs {
@@ -104,8 +103,8 @@ impl Scheme for BackPressure {
         Box::new(BackPressureArbiter::new(self.0.clone(), self.1.clone()))
     }
 
-    fn host(&self, _: &mut NodeContext) -> EagerHost {
-        EagerHost
+    fn host(&self, _: &mut NodeContext) -> WholeFlowHost {
+        WholeFlowHost
     }
 
     fn port(&self, _: QueueId, _: &mut NodeContext) -> GrantedPort {

@@ -101,19 +101,19 @@ impl<P: Policy> Switch<P> {
 }
 
 /// One output of a [`Switch`]. The packets that wait for it at the inputs count as its own.
-pub struct SwitchPort<P> {
+pub struct OutputPort<P> {
     switch: Rc<RefCell<Switch<P>>>,
     output: usize,
 }
 
-impl<P> SwitchPort<P> {
-    pub fn new(switch: Rc<RefCell<Switch<P>>>, queue: QueueId) -> SwitchPort<P> {
+impl<P> OutputPort<P> {
+    pub fn new(switch: Rc<RefCell<Switch<P>>>, queue: QueueId) -> OutputPort<P> {
         let output = switch.borrow().crossbars.output(queue);
-        SwitchPort { switch, output }
+        OutputPort { switch, output }
     }
 }
 
-impl<P: Policy> Port for SwitchPort<P> {
+impl<P: Policy> Port for OutputPort<P> {
     fn handle_packet(&mut self, _now: Time, packet: Packet, _: &mut PortOutput<()>) {
         self.switch.borrow_mut().enqueue(packet, 1);
     }

@@ -11,14 +11,14 @@ use std::process::{Child, Command};
 const HEADER: f64 = 16.0;
 
 /// Four hosts, with the server of `carry_programs.py` in h3.
-struct Fabric {
+struct CarryLab {
     lab: Lab,
     servers: Vec<Child>,
 }
 
-impl Fabric {
-    fn new(options: &str) -> Fabric {
-        let mut fabric = Fabric { lab: Lab::new(), servers: Vec::new() };
+impl CarryLab {
+    fn new(options: &str) -> CarryLab {
+        let mut fabric = CarryLab { lab: Lab::new(), servers: Vec::new() };
         fabric.lab.write("programs.py", include_str!("carry_programs.py"));
         fabric.lab.ok("up --topology leaf-spine:2,1,2");
         fabric.launch(options);
@@ -63,7 +63,7 @@ impl Fabric {
     }
 }
 
-impl Drop for Fabric {
+impl Drop for CarryLab {
     fn drop(&mut self) {
         for server in &mut self.servers {
             let _ = server.kill();
@@ -79,7 +79,7 @@ fn succeeds(child: Child) {
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn every_scheme_but_the_kernels_carries_a_half_closed_connection() {
-    let fabric = Fabric::new("--clock lockstep");
+    let fabric = CarryLab::new("--clock lockstep");
     fabric.run("half_close");
     for scheme in slotnet::schemes::registry::entries().iter().map(|entry| entry.name) {
         if scheme.starts_with("tcp:") {
@@ -97,7 +97,7 @@ fn every_scheme_but_the_kernels_carries_a_half_closed_connection() {
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn refusals_resets_and_deaths_reach_the_program_as_tcp_shows_them() {
-    let mut fabric = Fabric::new("");
+    let mut fabric = CarryLab::new("");
     // The client's host has a server on the same port.
     fabric.serve("h0");
     let client = fabric.start("dead_agent");
@@ -105,7 +105,7 @@ fn refusals_resets_and_deaths_reach_the_program_as_tcp_shows_them() {
     kill(Pid::from_raw(fabric.worker() as i32), Signal::SIGKILL).unwrap();
     succeeds(client);
 
-    // A launch without the port gives it back to ordinary traffic.
+    // A launch without the port gives it back to IP traffic.
     fabric.lab.ok("launch --restart");
     fabric.run("half_close");
     assert!(fabric.lab.fails(1, "status --flows-csv").contains("--carry"));
@@ -118,13 +118,13 @@ fn refusals_resets_and_deaths_reach_the_program_as_tcp_shows_them() {
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn a_slow_reader_slows_the_writer_and_loses_nothing() {
-    Fabric::new("--fault all:loss=1%,reorder=1%").run("slow_reader");
+    CarryLab::new("--fault all:loss=1%,reorder=1%").run("slow_reader");
 }
 
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn nothing_crosses_a_cut_link_and_a_connection_outlives_the_cut() {
-    let fabric = Fabric::new("");
+    let fabric = CarryLab::new("");
     let client = fabric.start("cut_link");
     fabric.wait_for("connected");
     fabric.lab.ok("exec l0 -- ip link set to-s0 down");
@@ -152,7 +152,7 @@ fn carried_flows_share_the_fabric_with_a_measurement_and_each_gets_a_row() {
 }
 
 fn rows_beside_a_measurement(options: &str) -> Vec<Row> {
-    let fabric = Fabric::new(&format!("--workers 2 {options}"));
+    let fabric = CarryLab::new(&format!("--workers 2 {options}"));
     let client = fabric.start("chatter");
     fabric.wait_for("chatting");
     let summary = fabric.lab.json("measure --flows 600 --sizes fixed:10kB --load 0.1 --timeout 30s");
@@ -180,7 +180,7 @@ fn rows_beside_a_measurement(options: &str) -> Vec<Row> {
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn connections_that_are_killed_at_random_leave_no_descriptor_and_no_memory() {
-    let fabric = Fabric::new("");
+    let fabric = CarryLab::new("");
     let worker = format!("/proc/{}", fabric.worker());
     // The worker's threads do not all share one table of files.
     let descriptors = || -> usize {

@@ -1,4 +1,4 @@
-//! Ordinary traffic and the kernel's TCP. A busy machine can only slow these down, so the tests assert
+//! IP traffic and the kernel's TCP. A busy machine can only slow these down, so the tests assert
 //! "never faster", and `scripts/bench.sh ordinary` measures how close they come.
 
 use crate::lab::{Lab, expect, number};

@@ -1,4 +1,4 @@
-//! Ordinary IPv4 frames: everything on the fabric that is not slotnet's own.
+//! IP traffic: everything on the fabric that is not slotnet's own.
 
 use super::envelope::IP_START;
 use crate::address::UDP_PORT;
@@ -12,7 +12,7 @@ use std::net::Ipv4Addr;
 const UDP_OR_ICMP_HEADER: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Ordinary {
+pub struct IpFrame {
     pub destination: Ipv4Addr,
     /// The same for all frames of a connection, and for all fragments of a datagram.
     pub connection: u64,
@@ -20,9 +20,9 @@ pub struct Ordinary {
     pub payload: usize,
 }
 
-impl Ordinary {
+impl IpFrame {
     /// `None` for a frame that is unsound, has run out of hops, or goes to slotnet's port.
-    pub fn parse(frame: &[u8]) -> Option<Ordinary> {
+    pub fn parse(frame: &[u8]) -> Option<IpFrame> {
         let ip = Ipv4Packet::new(frame.get(IP_START..)?)?;
         let (header, total) = (usize::from(ip.get_header_length()) * 4, usize::from(ip.get_total_length()));
         let is_sound =
@@ -43,7 +43,7 @@ impl Ordinary {
         let ports = body.get(..4).filter(|_| is_whole && [TCP, UDP].contains(&protocol));
         let mut hasher = DefaultHasher::new();
         (ip.get_source(), ip.get_destination(), protocol.0, ports).hash(&mut hasher);
-        Some(Ordinary {
+        Some(IpFrame {
             destination: ip.get_destination(),
             connection: hasher.finish(),
             payload: body.len().saturating_sub(transport),
