@@ -1,6 +1,7 @@
 //! How a topology's nodes and queues appear to the kernel. The fabric and the agents both follow this.
 
 use pnet::util::MacAddr;
+use slotnet::flow::ConnectionId;
 use slotnet::topology::{NodeId, QueueId, Topology};
 use std::net::Ipv4Addr;
 
@@ -58,4 +59,21 @@ pub fn port_name(topology: &Topology, port: QueueId) -> String {
     let queue = topology.queue(port);
     let lane = if queue.lane == 0 { String::new() } else { format!(".{}", queue.lane + 1) };
     format!("to-{}{lane}", safe_name(topology, queue.to))
+}
+
+/// The bits of a carried connection's id that count those of its client's host.
+const CONNECTION_COUNT_BITS: u32 = 40;
+/// Above the ids of a workload's connections, which are those of flows.
+const FIRST_CARRIED_CONNECTION: u64 = 1 << 63;
+
+/// The same in both directions.
+pub fn carried_connection(client: NodeId, number: u64) -> ConnectionId {
+    let number = number % (1 << CONNECTION_COUNT_BITS);
+    ConnectionId(FIRST_CARRIED_CONNECTION | u64::from(client.0) << CONNECTION_COUNT_BITS | number)
+}
+
+/// What [`carried_connection`] was given.
+pub fn client_and_number(connection: ConnectionId) -> (NodeId, u64) {
+    let client = (connection.0 & !FIRST_CARRIED_CONNECTION) >> CONNECTION_COUNT_BITS;
+    (NodeId(client as u32), connection.0 % (1 << CONNECTION_COUNT_BITS))
 }

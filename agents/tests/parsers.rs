@@ -120,7 +120,12 @@ fn control_messages() -> Vec<Vec<u8>> {
             is_busy: true,
         }),
         encoded(ToClient::Refused("no".into())),
-        encoded(FromMeter::Offer { epoch: 1, flows, until: Time::NEVER, next_known: Time::NEVER }),
+        encoded(FromMeter::Offer {
+            epoch: 1,
+            flows: flows.iter().map(|&flow| (flow, Some(slotnet::flow::ConnectionId(1)))).collect(),
+            until: Time::NEVER,
+            next_known: Time::NEVER,
+        }),
         encoded(Report { finished: vec![(flow.id, Time::TICK)], ..Report::default() }),
     ]
 }

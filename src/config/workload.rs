@@ -130,8 +130,7 @@ impl Settings {
                 key.name()
             );
         }
-        let (flows, dependencies) = trace::read(file, options.trace_format, &network, options.seed, notes)?;
-        let workload = Workload { dependencies: dependencies.into(), ..Workload::of_flows(flows, network) };
+        let workload = trace::read(file, options.trace_format, network, options.seed, notes)?;
         check_listed_routes(&workload, profile, &file.name)?;
         Ok(workload)
     }
@@ -154,12 +153,12 @@ impl Settings {
             );
         }
         self.check_largest_flow(ByteCount(sizes.largest() as u64), &network)?;
-        let (mut flows, dependencies) = kind.flows(hosts, sizes, seed, &network);
+        let (mut flows, dependencies, connections) = kind.flows(hosts, sizes, seed, &network);
         let mut ideal = Ideal::new(network.clone().into(), false);
         dependencies
             .set_earliest_arrivals(&mut flows, &mut ideal)
             .expect("each step waits only for the one before");
-        Ok(Workload { dependencies: dependencies.into(), ..Workload::of_flows(flows, network) })
+        Ok(Workload::of_related_flows(flows, dependencies, connections, network))
     }
 
     fn check_largest_flow(&self, largest: ByteCount, network: &Network) -> Result<()> {

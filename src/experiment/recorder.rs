@@ -68,7 +68,10 @@ impl Files {
             Error::Run(format!("{}: {cause}", self.folder.cannot_write(name)))
         };
         let workload = &experiment.workload.parts[experiment.workload.part_of(record.flow.id)].name;
-        self.flows.write_flow(record, workload, network).map_err(|cause| failure("flows.csv", &cause))?;
+        let connection = experiment.workload.connections.name_of(record.flow.id);
+        self.flows
+            .write_flow(record, workload, connection, network)
+            .map_err(|cause| failure("flows.csv", &cause))?;
         if let Some(hops) = &mut self.hops {
             hops.write_hops(record, network).map_err(|cause| failure("hops.csv", &cause))?;
         }

@@ -5,11 +5,11 @@
 //! each exactly at its arrival, whatever the steps and however the nodes are shared out.
 
 use super::resolved::Experiment;
-use crate::flow::{Flow, FlowId, own_entropy};
+use crate::flow::{ConnectionId, Flow, FlowId, own_entropy};
 use crate::network::{Forwarding, Ideal};
 use crate::results::Collector;
 use crate::time::Time;
-use crate::workload::{Dependencies, WaitingFlows};
+use crate::workload::{Connections, Dependencies, WaitingFlows};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter::Peekable;
@@ -25,6 +25,7 @@ pub struct Schedule {
     /// The flows that wait for no other.
     free: Peekable<Box<dyn Iterator<Item = Flow> + Send>>,
     dependencies: Arc<Dependencies>,
+    connections: Arc<Connections>,
     waiting: WaitingFlows,
     /// Those that wait no longer.
     ready: BTreeMap<(Time, FlowId), Flow>,
@@ -47,9 +48,16 @@ struct Outages {
 
 impl Outages {
     /// Notes the path that a new flow begins on. Returns when it is given up, if it loses its last path for good.
-    fn note(&mut self, flow: &Flow, collector: &mut Collector) -> Option<Time> {
-        collector
-            .set_path(flow.id, self.forwarding.path(flow.arrival, &flow.route, own_entropy(flow.id, None)));
+    fn note(
+        &mut self,
+        flow: &Flow,
+        connection: Option<ConnectionId>,
+        collector: &mut Collector,
+    ) -> Option<Time> {
+        collector.set_path(
+            flow.id,
+            self.forwarding.path(flow.arrival, &flow.route, own_entropy(flow.id, connection)),
+        );
         let deadline = self.forwarding.cut_off_from(&flow.route)?.max(flow.arrival + self.reroute_after);
         collector.give_up_at(flow.id, deadline);
         Some(deadline)
@@ -74,6 +82,7 @@ impl Schedule {
             free: free.peekable(),
             waiting: WaitingFlows::new(dependencies.clone(), workload.flows()),
             dependencies,
+            connections: workload.connections.clone(),
             ready: BTreeMap::new(),
             running: FxHashMap::default(),
             earliest_finishes: BTreeSet::new(),
@@ -81,6 +90,10 @@ impl Schedule {
             known_until: Time::ZERO,
             ideal: Ideal::new(network.clone(), scheme.profile.needs.sprays),
         }
+    }
+
+    pub fn connection_of(&self, flow: FlowId) -> Option<ConnectionId> {
+        self.connections.id_of(flow)
     }
 
     /// Of the flows whose arrivals are known.
@@ -106,7 +119,10 @@ impl Schedule {
         let free = self.free.next_if(|flow| ready.is_none_or(|ready| (flow.arrival, flow.id) < ready));
         let flow = free.or_else(|| Some(self.ready.pop_first()?.1))?;
         collector.offer(flow);
-        let deadline = self.outages.as_mut().and_then(|outages| outages.note(&flow, collector));
+        let deadline = self
+            .outages
+            .as_mut()
+            .and_then(|outages| outages.note(&flow, self.connections.id_of(flow.id), collector));
         if !self.waiting.is_empty() && self.dependencies.is_awaited(flow.id) {
             // A detour may be quicker than the path that the ideal is for.
             let earliest = flow.arrival

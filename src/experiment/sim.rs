@@ -126,7 +126,7 @@ impl Simulation {
                 fail!("flow {} arrived out of order", flow.id.0);
             }
             match &mut self.backend {
-                Backend::Packets(engine) => engine.handle_flow(flow, None),
+                Backend::Packets(engine) => engine.handle_flow(flow, self.schedule.connection_of(flow.id)),
                 Backend::Model { hops, .. } => *hops += self.network.packet_hops(&flow),
             }
         }

@@ -7,7 +7,7 @@ use crate::network::{Ideal, Network};
 use crate::seed::{self, Purpose};
 use crate::time::Time;
 use crate::topology::{NodeId, Route};
-use crate::workload::{Dependencies, Stuck};
+use crate::workload::{ConnectionsBuilder, Dependencies, Stuck, Workload};
 use crate::{refuse, units};
 use rustc_hash::FxHashMap;
 
@@ -65,6 +65,7 @@ impl ListedFlow<'_> {
 pub struct Listed {
     pub flows: Vec<Flow>,
     pub dependencies: Dependencies,
+    connections: ConnectionsBuilder,
     line_of_id: FxHashMap<FlowId, usize>,
 }
 
@@ -73,8 +74,20 @@ impl Listed {
         self.line_of_id.contains_key(&flow)
     }
 
+    /// Puts the flow that was added last on the connection of that name, unless the name is empty.
+    pub fn connect_last(&mut self, name: &str, has_own_path: bool, network: &Network) {
+        self.connections.add(self.flows.last().expect("a flow was added"), name, has_own_path, network);
+    }
+
+    /// There is one flow at least.
+    pub fn into_workload(mut self, file: &InputFile, network: Network) -> Result<Workload> {
+        let connections = std::mem::take(&mut self.connections).finish(&mut self.flows);
+        self.check_dependencies(file, &network)?;
+        Ok(Workload::of_related_flows(self.flows, self.dependencies, connections, network))
+    }
+
     /// Refuses a flow that can never arrive, and gives the others that wait their earliest arrivals.
-    pub fn check_dependencies(&mut self, file: &InputFile, network: &Network) -> Result<()> {
+    fn check_dependencies(&mut self, file: &InputFile, network: &Network) -> Result<()> {
         const MOST_SHOWN: usize = 8;
         if self.dependencies.is_empty() {
             return Ok(());

@@ -8,11 +8,24 @@ use crate::error::{Context, Result, suggestion};
 use crate::flow::{ByteCount, Flow, FlowId};
 use crate::network::Network;
 use crate::notes::Notes;
-use crate::workload::{Dependencies, Workload};
+use crate::workload::Workload;
 use crate::{refuse, units};
 
-const COLUMNS: [&str; 10] =
-    ["id", "src", "dst", "bytes", "packets", "start_s", "start_us", "start_slots", "path", "after"];
+const COLUMNS: [&str; 11] = [
+    "id",
+    "src",
+    "dst",
+    "bytes",
+    "packets",
+    "start_s",
+    "start_us",
+    "start_slots",
+    "path",
+    "after",
+    "connection",
+];
+/// What is read of a run's `flows.csv`, beside `arrival_slots`.
+const REPLAYED_COLUMNS: [&str; 6] = ["id", "src", "dst", "bytes", "path", "connection"];
 
 /// Where each column is, and what the size and the start are counted in.
 struct Layout {
@@ -27,11 +40,27 @@ struct Layout {
     start: (usize, f64),
     path: Option<usize>,
     after: Option<usize>,
+    connection: Option<usize>,
 }
 
-/// Stored traces may have columns such as `rate` or `later`, which were ignored before there was an `after`.
+/// Stored traces may have columns such as `later` or `connections`, which were ignored before there were these two.
 fn is_unlike(known: &str, name: &str) -> bool {
-    if known == "after" { name != known } else { strsim::damerau_levenshtein(known, name) > 2 }
+    if matches!(known, "after" | "connection") {
+        name != known
+    } else {
+        strsim::damerau_levenshtein(known, name) > 2
+    }
+}
+
+/// Makes the header of a run's `flows.csv` that of a trace. Any other stays as it is.
+fn drop_result_columns(names: &mut [String]) {
+    if names.iter().any(|name| name == "arrival_slots")
+        && !names.iter().any(|name| name.starts_with("start_"))
+    {
+        for name in names.iter_mut().filter(|name| !REPLAYED_COLUMNS.contains(&name.as_str())) {
+            *name = if name == "arrival_slots" { "start_slots".into() } else { String::new() };
+        }
+    }
 }
 
 impl Layout {
@@ -55,8 +84,10 @@ impl Layout {
         network: &Network,
         ignored: &mut Vec<String>,
     ) -> Result<Layout, String> {
-        let names: Vec<String> =
+        let mut names: Vec<String> =
             header.iter().map(|name| name.to_lowercase().replace([' ', '-'], "_")).collect();
+        let width = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        drop_result_columns(&mut names);
         for (index, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             if COLUMNS.iter().all(|known| is_unlike(known, name)) {
                 ignored.push(name.clone());
@@ -76,7 +107,7 @@ impl Layout {
         let (size, size_unit) = one_of(&["bytes", "packets"])?;
         let (start, start_unit) = one_of(&["start_s", "start_us", "start_slots"])?;
         Ok(Layout {
-            width: names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1),
+            width,
             decimal_comma: delimiter != b',',
             may_have_thousands: delimiter != b',' && names[start] != "start_s",
             id: find("id"),
@@ -86,6 +117,7 @@ impl Layout {
             start: (start, [network.slot_s(), network.slot_s() * 1e6, 1.0][start_unit]),
             path: find("path"),
             after: find("after"),
+            connection: find("connection"),
         })
     }
 
@@ -148,10 +180,10 @@ fn is_header(line: &str) -> bool {
 pub fn read(
     file: &InputFile,
     format: TraceFormat,
-    network: &Network,
+    network: Network,
     seed: u64,
     notes: &mut Notes,
-) -> Result<(Vec<Flow>, Dependencies)> {
+) -> Result<Workload> {
     let text = file.text()?;
     let lines = content_lines(&text);
     // Other tools' lists may have been given a header too, but they have a count before or after it.
@@ -166,10 +198,10 @@ pub fn read(
     if format != TraceFormat::Auto && !form.is_some_and(|form| form.takes(format)) {
         refuse!("{} is not in the form that --trace-format names; leave that out", file.name);
     }
-    let mut listed = match (form, header) {
-        (Some(form), _) => form.read(&Source { file, format, network, seed }, &table, notes)?,
+    let listed = match (form, header) {
+        (Some(form), _) => form.read(&Source { file, format, network: &network, seed }, &table, notes)?,
         (None, Some(header)) => {
-            read_csv(file, lines.collect::<Vec<_>>().split_at(header), network, seed, notes)?
+            read_csv(file, lines.collect::<Vec<_>>().split_at(header), &network, seed, notes)?
         }
         (None, None) => refuse!(
             "{}: no header found; a trace starts with a line such as src,dst,bytes,start_us",
@@ -179,8 +211,7 @@ pub fn read(
     if listed.flows.is_empty() {
         refuse!("{} lists no flows; add a row for each", file.name);
     }
-    listed.check_dependencies(file, network)?;
-    Ok((listed.flows, listed.dependencies))
+    listed.into_workload(file, network)
 }
 
 type Lines<'a> = &'a [(usize, &'a str)];
@@ -221,6 +252,9 @@ fn read_csv(
         let row = row.or_refuse(&file.name)?;
         let line = row.position().map_or(header_line, |position| lines[position.line() as usize - 1].0);
         listed.add(file, line, layout.flow(&row, listed.flows.len() as u64, network, seed))?;
+        let [connection, path] = [layout.connection, layout.path]
+            .map(|column| column.and_then(|column| row.get(column)).unwrap_or_default());
+        listed.connect_last(connection, !path.is_empty(), network);
         let awaited = layout.awaited(&row).or_refuse(format_args!("{}:{line}", file.name))?;
         if !awaited.is_empty() {
             waits.push((line, listed.flows[listed.flows.len() - 1], awaited));
@@ -254,15 +288,20 @@ pub fn can_write(workload: &Workload) -> bool {
 /// A trace that replays the workload exactly, at the same payload.
 pub fn write(workload: &Workload, out: impl std::io::Write) -> std::io::Result<()> {
     let (topology, mut csv) = (&workload.network.topology, csv::Writer::from_writer(out));
-    let (width, firers) =
-        (if workload.dependencies.is_empty() { 6 } else { 7 }, workload.dependencies.firers());
-    let mut write_row = |cells: [&str; 7]| {
-        csv.write_record(&cells[..width]).map_err(|error| match error.into_kind() {
+    let firers = workload.dependencies.firers();
+    let is_written = |column: usize| match column {
+        6 => !workload.dependencies.is_empty(),
+        7 => !workload.connections.is_empty(),
+        _ => true,
+    };
+    let mut write_row = |cells: [&str; 8]| {
+        let cells = (0..cells.len()).filter(|&column| is_written(column)).map(|column| cells[column]);
+        csv.write_record(cells).map_err(|error| match error.into_kind() {
             csv::ErrorKind::Io(cause) => cause,
             other => std::io::Error::other(format!("{other:?}")),
         })
     };
-    write_row(["id", "src", "dst", "bytes", "start_slots", "path", "after"])?;
+    write_row(["id", "src", "dst", "bytes", "start_slots", "path", "after", "connection"])?;
     for Flow { id, arrival, bytes, route } in workload.flows() {
         let (source, destination) =
             (topology.name(topology.source(&route)), topology.name(topology.destination(&route)));
@@ -277,6 +316,7 @@ pub fn write(workload: &Workload, out: impl std::io::Write) -> std::io::Result<(
             &wait.map_or(arrival, |wait| wait.delay).in_slots(workload.network.slot()).to_string(),
             &topology.path_text(&route),
             &awaited.join(" "),
+            workload.connections.name_of(id),
         ])?;
     }
     csv.flush()

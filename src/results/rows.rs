@@ -9,7 +9,7 @@ use std::io;
 
 pub const FLOW_COLUMNS: &str = "id,src,dst,path,bytes,packets,arrival_slots,release_slots,finish_slots,\
                                 model_finish_slots,wait_s,network_s,fct_s,slowdown,status,workload,\
-                                latest_finish_slots";
+                                latest_finish_slots,connection";
 pub const HOP_COLUMNS: &str = "id,queue,tau_slots,start_slot,finish_slot";
 
 pub struct RowWriter<W: io::Write = Draft> {
@@ -51,7 +51,13 @@ impl<W: io::Write> RowWriter<W> {
         self.csv.write_record(None::<&[u8]>)
     }
 
-    pub fn write_flow(&mut self, record: &Record, workload: &str, network: &Network) -> csv::Result<()> {
+    pub fn write_flow(
+        &mut self,
+        record: &Record,
+        workload: &str,
+        connection: &str,
+        network: &Network,
+    ) -> csv::Result<()> {
         let (flow, topology) = (&record.flow, &network.topology);
         self.value(Some(flow.id.0))?;
         self.csv.write_field(topology.name(topology.source(&flow.route)))?;
@@ -71,6 +77,7 @@ impl<W: io::Write> RowWriter<W> {
         self.csv.write_field(record.status().name())?;
         self.csv.write_field(workload)?;
         self.value(record.latest_finish.map(|finish| slots(finish).short()))?;
+        self.csv.write_field(connection)?;
         self.end_row()
     }
 

@@ -1,5 +1,6 @@
 //! One job among the first hosts, in steps. Each host has one flow in each step.
 
+use super::connections::{Connections, ConnectionsBuilder};
 use super::dependencies::Dependencies;
 use super::sizes::Sizes;
 use crate::flow::{ByteCount, Flow, FlowId};
@@ -24,15 +25,22 @@ impl Collective {
         }
     }
 
-    /// A flow's id is `step * hosts + sender`.
-    pub fn flows(self, hosts: u64, sizes: &Sizes, seed: u64, network: &Network) -> (Vec<Flow>, Dependencies) {
+    /// A flow's id is `step * hosts + sender`. Each pair has a connection, named after the id of its first flow.
+    pub fn flows(
+        self,
+        hosts: u64,
+        sizes: &Sizes,
+        seed: u64,
+        network: &Network,
+    ) -> (Vec<Flow>, Dependencies, Connections) {
         let mut random = seed::stream(seed, Purpose::Workload, 0);
         let (mut flows, mut dependencies) = (Vec::<Flow>::new(), Dependencies::default());
+        let mut connections = ConnectionsBuilder::default();
         for id in 0..self.flow_count(hosts) {
             let (step, sender) = (id / hosts, id % hosts);
-            let (receiver, awaited_sender) = match self {
-                Collective::AllToAll => ((sender + step + 1) % hosts, sender),
-                Collective::RingAllReduce => ((sender + 1) % hosts, (sender + hosts - 1) % hosts),
+            let (receiver, awaited_sender, first_of_pair) = match self {
+                Collective::AllToAll => ((sender + step + 1) % hosts, sender, id),
+                Collective::RingAllReduce => ((sender + 1) % hosts, (sender + hosts - 1) % hosts, sender),
             };
             let awaited = step.checked_sub(1).map(|before| before * hosts + awaited_sender);
             let mut draw = || -> (ByteCount, _) {
@@ -47,11 +55,14 @@ impl Collective {
                 }
                 _ => draw(),
             };
-            flows.push(Flow { id: FlowId(id), arrival: Time::ZERO, bytes, route });
+            let flow = Flow { id: FlowId(id), arrival: Time::ZERO, bytes, route };
+            connections.add(&flow, &first_of_pair.to_string(), false, network);
+            flows.push(flow);
             if let Some(awaited) = awaited {
                 dependencies.add_after(FlowId(id), &[FlowId(awaited)], Time::ZERO);
             }
         }
-        (flows, dependencies)
+        let connections = connections.finish(&mut flows);
+        (flows, dependencies, connections)
     }
 }

@@ -1,6 +1,7 @@
 //! Flows: their sizes, their ends and their times.
 
 mod collective;
+mod connections;
 mod demand;
 mod dependencies;
 mod generator;
@@ -10,6 +11,7 @@ mod pattern;
 mod sizes;
 
 pub use collective::Collective;
+pub use connections::{Connections, ConnectionsBuilder};
 pub use demand::Demand;
 pub use dependencies::{Dependencies, Stuck, TriggerId, Wait, WaitingFlows};
 pub use generator::TrafficModel;

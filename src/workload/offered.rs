@@ -1,5 +1,6 @@
 //! The flows that an experiment offers: generated from a seed, or replayed from a trace.
 
+use super::connections::Connections;
 use super::demand::Demand;
 use super::dependencies::Dependencies;
 use super::generator::{Generator, TrafficModel};
@@ -39,6 +40,7 @@ pub struct Workload {
     pub demand: Demand,
     pub notes: Notes,
     pub dependencies: Arc<Dependencies>,
+    pub connections: Arc<Connections>,
     pub parts: Vec<Part>,
 }
 
@@ -54,7 +56,22 @@ impl Workload {
             demand,
             notes: Notes::default(),
             dependencies: Arc::default(),
+            connections: Arc::default(),
             parts: lone_part(),
+        }
+    }
+
+    /// As [`Self::of_flows`], where flows wait for others or share connections.
+    pub fn of_related_flows(
+        flows: Vec<Flow>,
+        dependencies: Dependencies,
+        connections: Connections,
+        network: Network,
+    ) -> Workload {
+        Workload {
+            dependencies: dependencies.into(),
+            connections: connections.into(),
+            ..Workload::of_flows(flows, network)
         }
     }
 
@@ -68,6 +85,7 @@ impl Workload {
             demand,
             notes: Notes::default(),
             dependencies: Arc::default(),
+            connections: Arc::default(),
             parts: lone_part(),
         }
     }
@@ -76,7 +94,7 @@ impl Workload {
     /// moved past them. `None` if the ids run out.
     pub fn together(named: Vec<(String, Workload)>, network: Network, notes: &mut Notes) -> Option<Workload> {
         let (mut flows, mut parts, mut dependencies) = (Vec::new(), Vec::new(), Dependencies::default());
-        let mut first_free = 0;
+        let (mut connections, mut first_free) = (Connections::default(), 0);
         for (name, workload) in named {
             let own: Vec<Flow> = workload.flows().collect();
             let ids = own.iter().map(|flow| flow.id.0);
@@ -95,10 +113,11 @@ impl Workload {
             ));
             flows.extend(own.into_iter().map(|flow| Flow { id: FlowId(flow.id.0 + offset), ..flow }));
             dependencies.append(&workload.dependencies, offset);
+            connections.append(&workload.connections, offset, &name);
             parts.push(Part { name, first_id: FlowId(first_free) });
             first_free = highest + offset + 1;
         }
-        Some(Workload { parts, dependencies: dependencies.into(), ..Workload::of_flows(flows, network) })
+        Some(Workload { parts, ..Workload::of_related_flows(flows, dependencies, connections, network) })
     }
 
     /// Its place in [`Self::parts`].

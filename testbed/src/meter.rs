@@ -207,7 +207,7 @@ impl Meter<'_> {
         {
             self.ahead.push_back(flow.arrival);
             parts[self.worker_of_host[self.experiment.network.topology.source(&flow.route).index()]]
-                .push(flow);
+                .push((flow, self.schedule.connection_of(flow.id)));
         }
         let next_known = self.schedule.next_arrival();
         let until = next_known.min(self.schedule.certain_until());

@@ -1,11 +1,12 @@
 //! The record of carried connections' flows: counts for `status`, and rows like those of `flows.csv`.
 
+use crate::address::client_and_number;
 use crate::control::messages::CarriedStatus;
 use crate::setup::Setup;
 use crate::shared_state::SharedState;
 use rustc_hash::FxHashMap;
 use slotnet::error::{Context, Result};
-use slotnet::flow::{Flow, FlowId};
+use slotnet::flow::{ConnectionId, Flow, FlowId};
 use slotnet::machine::{Directive, Forecast, Instruction};
 use slotnet::network::{Ideal, Network};
 use slotnet::results::{FLOW_COLUMNS, Record, RowWriter, Status};
@@ -23,6 +24,7 @@ pub struct CarriedFlows {
     profile: Profile,
     ideal: Ideal,
     open: FxHashMap<FlowId, Record>,
+    connections: FxHashMap<FlowId, ConnectionId>,
     rows: RowWriter<File>,
     status: CarriedStatus,
 }
@@ -39,9 +41,21 @@ impl CarriedFlows {
             profile: setup.scheme.profile,
             ideal: Ideal::new(setup.network.clone(), setup.scheme.profile.needs.sprays),
             open: FxHashMap::default(),
+            connections: FxHashMap::default(),
             rows: RowWriter::new(file, FLOW_COLUMNS).or_fail(path.display())?,
             status: CarriedStatus::default(),
         }))
+    }
+
+    pub fn handle_connections(&mut self, connections: Vec<(FlowId, ConnectionId)>) {
+        self.connections.extend(connections);
+    }
+
+    /// As in `h0/3`, the fourth that a program at h0 has opened.
+    fn take_connection_name(&mut self, flow: FlowId) -> Option<String> {
+        let (client, number) = client_and_number(self.connections.remove(&flow)?);
+        let topology = &self.network.topology;
+        (client.index() < topology.hosts().len()).then(|| format!("{}/{number}", topology.name(client)))
     }
 
     pub fn handle_arrival(&mut self, flow: Flow) {
@@ -66,6 +80,7 @@ impl CarriedFlows {
 
     /// Takes the finish that the receiver saw, or the failure.
     pub fn handle_end(&mut self, flow: FlowId, outcome: Result<Time, Status>) {
+        let connection = self.take_connection_name(flow).unwrap_or_default();
         let Some(mut record) = self.open.remove(&flow) else { return };
         // The ids on the wire are too large for programs that read numbers as floats.
         record.flow.id = FlowId(self.status.done + self.status.failed);
@@ -79,8 +94,11 @@ impl CarriedFlows {
         }
         // A full disk ends the record, but not the programs' connections.
         if self.status.file_error.is_none() {
-            self.status.file_error =
-                self.rows.write_flow(&record, WORKLOAD, &self.network).err().map(|e| e.to_string());
+            self.status.file_error = self
+                .rows
+                .write_flow(&record, WORKLOAD, &connection, &self.network)
+                .err()
+                .map(|e| e.to_string());
         }
     }
 

@@ -114,6 +114,13 @@ impl Launch {
                     fail!("{} sent an impossible report", self.workers.name(worker));
                 }
             }
+            ToArbiter::Carried { epoch, connections } => {
+                if self.current(epoch).is_some()
+                    && let Some(carried) = &mut self.carried
+                {
+                    carried.handle_connections(connections);
+                }
+            }
             ToArbiter::Holding(epoch) => {
                 if let Some(Some(unheld)) = self.current(epoch).map(|state| &mut state.unheld) {
                     *unheld = unheld.saturating_sub(1);

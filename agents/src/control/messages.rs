@@ -7,7 +7,7 @@ use crate::clock::Nanos;
 use crate::setup::Pace;
 use serde::{Deserialize, Serialize};
 use slotnet::config::Settings;
-use slotnet::flow::{Flow, FlowId};
+use slotnet::flow::{ConnectionId, Flow, FlowId};
 use slotnet::machine::{Activity, Directive, Forecast, Hop, Recording, Samples, SlotUse, Stall};
 use slotnet::results::Status;
 use slotnet::scheme::RunConfig;
@@ -54,6 +54,11 @@ pub enum ToArbiter {
     Go,
     /// The worker will report no more messages in this epoch.
     Holding(Epoch),
+    /// The connections of the carried flows that the worker is about to report.
+    Carried {
+        epoch: Epoch,
+        connections: Vec<(FlowId, ConnectionId)>,
+    },
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -200,7 +205,7 @@ pub struct WorkerStatus {
 pub enum FromMeter {
     /// Flows for the worker's hosts, in order. Later offers arrive at `until` or after, and before `next_known`
     /// only if a finish from `until` on starts them.
-    Offer { epoch: Epoch, flows: Vec<Flow>, until: Time, next_known: Time },
+    Offer { epoch: Epoch, flows: Vec<(Flow, Option<ConnectionId>)>, until: Time, next_known: Time },
     /// Asks for a report marked as final.
     Finish,
 }

@@ -5,4 +5,4 @@ mod server;
 mod submitter;
 
 pub(crate) use server::{MessageServer, ReceivedMessage};
-pub(crate) use submitter::{SendRequest, Submitter};
+pub(crate) use submitter::{SendRequest, Submission, Submitter};

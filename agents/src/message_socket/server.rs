@@ -1,7 +1,7 @@
 //! Serves the hosts' sockets on a thread of its own, so that a slow client never costs the worker a slot.
 
 use super::protocol::{self, Answer, LONGEST_LINE, Request};
-use super::submitter::{SendRequest, Submitter};
+use super::submitter::{SendRequest, Submission, Submitter};
 use crate::control::Folder;
 use crate::setup::Setup;
 use crate::shared_state::SharedState;
@@ -48,7 +48,7 @@ struct Service {
 /// The worker's side.
 pub struct MessageServer {
     service: Arc<Service>,
-    requests: UnboundedReceiver<SendRequest>,
+    requests: UnboundedReceiver<Submission>,
     receive_queues: FxHashMap<NodeId, UnboundedSender<ReceivedMessage>>,
 }
 
@@ -85,7 +85,7 @@ impl MessageServer {
         self.service.submitter.clone()
     }
 
-    pub fn poll_request(&mut self) -> Option<SendRequest> {
+    pub fn poll_submission(&mut self) -> Option<Submission> {
         self.requests.try_recv().ok()
     }
 
@@ -191,7 +191,7 @@ impl Service {
             source,
             destination,
             bytes: bytes.into(),
-            is_carried: false,
+            connection: None,
             answer,
         });
         outcome.await.map_err(io::Error::other)

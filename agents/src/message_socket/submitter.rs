@@ -3,6 +3,7 @@
 use super::protocol::Answer;
 use bytes::Bytes;
 use slotnet::error::{Context, Result};
+use slotnet::flow::ConnectionId;
 use slotnet::topology::NodeId;
 use std::os::unix::net::UnixDatagram;
 use std::path::PathBuf;
@@ -15,21 +16,27 @@ pub struct SendRequest {
     pub source: NodeId,
     pub destination: NodeId,
     pub bytes: Bytes,
-    /// Part of a program's TCP connection, and not for `recv`.
-    pub is_carried: bool,
+    /// The program's TCP connection that it is part of. Then it is not for `recv`.
+    pub connection: Option<ConnectionId>,
     pub answer: oneshot::Sender<Answer>,
+}
+
+pub enum Submission {
+    Send(SendRequest),
+    /// The host sends no more on this connection.
+    Close(NodeId, ConnectionId),
 }
 
 #[derive(Clone)]
 pub struct Submitter {
-    requests: UnboundedSender<SendRequest>,
+    requests: UnboundedSender<Submission>,
     waker: Arc<UnixDatagram>,
     wake_socket: PathBuf,
 }
 
 impl Submitter {
     /// With the worker's end.
-    pub fn open(wake_socket: PathBuf) -> Result<(Submitter, UnboundedReceiver<SendRequest>)> {
+    pub fn open(wake_socket: PathBuf) -> Result<(Submitter, UnboundedReceiver<Submission>)> {
         let waker = UnixDatagram::unbound().and_then(|socket| socket.set_nonblocking(true).map(|()| socket));
         let waker = Arc::new(waker.or_fail("cannot make a socket")?);
         let (requests, receiver) = unbounded_channel();
@@ -37,7 +44,15 @@ impl Submitter {
     }
 
     pub fn submit(&self, request: SendRequest) {
-        let _ = self.requests.send(request);
+        self.hand_over(Submission::Send(request));
+    }
+
+    pub fn close(&self, host: NodeId, connection: ConnectionId) {
+        self.hand_over(Submission::Close(host, connection));
+    }
+
+    fn hand_over(&self, submission: Submission) {
+        let _ = self.requests.send(submission);
         // If the socket is full, the worker has been woken already.
         let _ = self.waker.send_to(&[], &self.wake_socket);
     }

@@ -2,7 +2,9 @@
 
 use super::outlet::{Outlet, Reservation};
 use super::segment::{Kind, Segment};
+use crate::address::carried_connection;
 use bytes::Bytes;
+use slotnet::flow::ConnectionId;
 use slotnet::topology::NodeId;
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -69,11 +71,22 @@ fn charge(bytes: usize) -> u64 {
     bytes as u64 + FLOW_CHARGE
 }
 
+/// Each of its flows holds it until that flow has ended.
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.outlet.close(self.host, self.id());
+    }
+}
+
 impl Connection {
     pub fn new(host: NodeId, key: Key, outlet: Rc<Outlet>) -> Rc<Connection> {
         let [next_number, sent, taken, credited] = Default::default();
         let state = watch::Sender::default();
         Rc::new(Connection { key, host, outlet, state, next_number, sent, taken, credited })
+    }
+
+    fn id(&self) -> ConnectionId {
+        carried_connection(if self.key.is_client { self.host } else { self.key.peer }, self.key.id)
     }
 
     async fn until(&self, is_so: impl FnMut(&State) -> bool) {
@@ -168,7 +181,7 @@ impl Connection {
 
     async fn send_until_it_arrives(&self, bytes: Bytes) -> bool {
         let mut first_failure = None;
-        while !self.outlet.send(self.host, self.key.peer, bytes.clone()).await {
+        while !self.outlet.send(self.host, self.key.peer, self.id(), bytes.clone()).await {
             if self.state.borrow().is_lost
                 || first_failure.get_or_insert_with(Instant::now).elapsed() > PEER_TIMEOUT
             {

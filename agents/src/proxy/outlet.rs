@@ -6,7 +6,7 @@ use crate::message_socket::{SendRequest, Submitter};
 use crate::setup::Setup;
 use crate::shared_state::SharedState;
 use bytes::Bytes;
-use slotnet::flow::ByteCount;
+use slotnet::flow::{ByteCount, ConnectionId};
 use slotnet::topology::NodeId;
 use std::rc::Rc;
 use std::time::Duration;
@@ -51,10 +51,26 @@ impl Outlet {
         }
     }
 
+    pub fn close(&self, host: NodeId, connection: ConnectionId) {
+        self.submitter.close(host, connection);
+    }
+
     /// Sends one flow, and returns whether it has arrived.
-    pub async fn send(&self, source: NodeId, destination: NodeId, bytes: Bytes) -> bool {
+    pub async fn send(
+        &self,
+        source: NodeId,
+        destination: NodeId,
+        connection: ConnectionId,
+        bytes: Bytes,
+    ) -> bool {
         let (answer, outcome) = oneshot::channel();
-        self.submitter.submit(SendRequest { source, destination, bytes, is_carried: true, answer });
+        self.submitter.submit(SendRequest {
+            source,
+            destination,
+            bytes,
+            connection: Some(connection),
+            answer,
+        });
         matches!(outcome.await, Ok(Answer::Done { .. }))
     }
 }

@@ -3,7 +3,7 @@
 use crate::carrier::Failure;
 use crate::control::Channel;
 use crate::control::messages::{Epoch, EpochPlan, ToArbiter};
-use slotnet::flow::{Flow, FlowId};
+use slotnet::flow::{ConnectionId, Flow, FlowId};
 use slotnet::time::Time;
 
 /// How far the arbiter has come, by its last message.
@@ -55,7 +55,14 @@ impl ArbiterClient {
         self.channel.send(&ToArbiter::ResetDone(plan.epoch));
     }
 
-    pub fn send_arrivals(&mut self, flows: Vec<Flow>, promise: Time) {
+    pub fn send_arrivals(&mut self, flows: &[(Flow, Option<ConnectionId>)], promise: Time) {
+        let carried = flows.iter().filter(|(flow, _)| flow.id.is_carried());
+        let connections: Vec<_> =
+            carried.filter_map(|&(flow, connection)| Some((flow.id, connection?))).collect();
+        if !connections.is_empty() {
+            self.channel.send(&ToArbiter::Carried { epoch: self.epoch, connections });
+        }
+        let flows = flows.iter().map(|&(flow, _)| flow).collect();
         self.channel.send(&ToArbiter::Arrivals { epoch: self.epoch, flows, promise });
     }
 

@@ -1,16 +1,18 @@
 //! The flows that the meter has offered to a worker's hosts, and what the arbiter has been promised.
 
-use slotnet::flow::Flow;
+use slotnet::flow::{ConnectionId, Flow};
 use slotnet::time::Time;
 use std::collections::VecDeque;
 
 /// Keeps control messages small.
 const FLOWS_PER_MESSAGE: usize = 4096;
 
+type Offer = (Flow, Option<ConnectionId>);
+
 pub struct Arrivals {
     has_hosts: bool,
     /// Flows that have yet to arrive, in order.
-    offers: VecDeque<Flow>,
+    offers: VecDeque<Offer>,
     offered_until: Time,
     /// The first arrival that the meter knows of and has not offered.
     next_known: Time,
@@ -49,7 +51,7 @@ impl Arrivals {
 
     /// No offered flow arrives before this.
     pub fn next_arrival(&self) -> Time {
-        self.offers.front().map_or(self.offered_until, |flow| flow.arrival)
+        self.offers.front().map_or(self.offered_until, |(flow, _)| flow.arrival)
     }
 
     /// The next arrival that no finish from `played` on causes. Such a finish is an event of some engine, so time may
@@ -61,8 +63,8 @@ impl Arrivals {
 
     /// Later offers arrive at `until` or after. Returns false, and takes nothing, if the times are out of order.
     #[must_use]
-    pub fn handle_offer(&mut self, flows: Vec<Flow>, until: Time, next_known: Time) -> bool {
-        let times = flows.iter().map(|flow| flow.arrival);
+    pub fn handle_offer(&mut self, flows: Vec<Offer>, until: Time, next_known: Time) -> bool {
+        let times = flows.iter().map(|(flow, _)| flow.arrival);
         let is_in_order =
             [self.offered_until].into_iter().chain(times).chain([until, next_known]).is_sorted();
         if is_in_order {
@@ -81,12 +83,12 @@ impl Arrivals {
     }
 
     /// Moves the promise towards `until`, and returns the flows that it passes. `None` if it cannot move.
-    pub fn advance(&mut self, until: Time) -> Option<Vec<Flow>> {
+    pub fn advance(&mut self, until: Time) -> Option<Vec<Offer>> {
         let until = until.min(self.offered_until);
         if !self.has_hosts || self.promise >= until {
             return None;
         }
-        let due = std::iter::from_fn(|| self.offers.pop_front_if(|flow| flow.arrival < until));
+        let due = std::iter::from_fn(|| self.offers.pop_front_if(|(flow, _)| flow.arrival < until));
         let flows = due.take(FLOWS_PER_MESSAGE).collect();
         self.promise = until.min(self.next_arrival());
         Some(flows)

@@ -254,7 +254,7 @@ impl Worker {
                 Source::Listener => self.accept_meter(),
                 Source::Wake => {
                     self.peers.drain_wake_socket();
-                    self.nodes.messages.collect();
+                    self.nodes.collect_messages();
                 }
                 // Each turn polls the carrier anyway.
                 Source::Carrier => {}

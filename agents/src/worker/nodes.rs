@@ -76,15 +76,20 @@ impl Nodes {
         mut watch: impl FnMut(&Flow),
     ) {
         while let Some(flows) = self.arrivals.advance(until) {
-            for flow in &flows {
-                self.datapath.engine().handle_flow(*flow, None);
+            for (flow, connection) in &flows {
+                self.datapath.engine().handle_flow(*flow, *connection);
                 self.carrier.handle_flow(flow);
                 watch(flow);
             }
             if arbiter.decides {
-                arbiter.send_arrivals(flows, self.arrivals.promise());
+                arbiter.send_arrivals(&flows, self.arrivals.promise());
             }
         }
+    }
+
+    /// Takes the users' new messages, and closes the carried connections that have ended.
+    pub fn collect_messages(&mut self) {
+        self.messages.collect(|host, connection| self.datapath.engine().close(host, connection));
     }
 
     /// Lets the users' new messages arrive, at `now` or as soon after as we have promised. Returns that time.
@@ -92,10 +97,10 @@ impl Nodes {
         let arrival = now.max(self.arrivals.promise());
         let flows = self.messages.take_unreported(arrival);
         self.report.counters.messages += flows.len() as u64;
-        for flow in &flows {
-            self.datapath.engine().handle_flow(*flow, None);
+        for (flow, connection) in &flows {
+            self.datapath.engine().handle_flow(*flow, *connection);
         }
-        arbiter.send_arrivals(flows, self.arrivals.promise());
+        arbiter.send_arrivals(&flows, self.arrivals.promise());
         arrival
     }
 

@@ -1,10 +1,10 @@
 //! Users' messages, from when they are whole at one of this worker's hosts until they have arrived.
 
 use crate::message_socket::protocol::Answer;
-use crate::message_socket::{MessageServer, ReceivedMessage, SendRequest};
+use crate::message_socket::{MessageServer, ReceivedMessage, SendRequest, Submission};
 use crate::proxy::Proxy;
 use rustc_hash::FxHashMap;
-use slotnet::flow::{ByteCount, Flow, FlowId};
+use slotnet::flow::{ByteCount, ConnectionId, Flow, FlowId};
 use slotnet::machine::Packet;
 use slotnet::network::Network;
 use slotnet::seed::{self, Purpose};
@@ -57,9 +57,16 @@ impl OutgoingMessages {
         }
     }
 
-    pub fn collect(&mut self) {
-        while let Some(request) = self.server.poll_request() {
-            let id = if request.is_carried { &mut self.next_carried_id } else { &mut self.next_id };
+    pub fn collect(&mut self, mut close: impl FnMut(NodeId, ConnectionId)) {
+        while let Some(submission) = self.server.poll_submission() {
+            let request = match submission {
+                Submission::Send(request) => request,
+                Submission::Close(host, connection) => {
+                    close(host, connection);
+                    continue;
+                }
+            };
+            let id = if request.connection.is_some() { &mut self.next_carried_id } else { &mut self.next_id };
             self.outgoing.insert(*id, Outgoing { request, arrival: Time::ZERO, release: Time::ZERO });
             self.unreported.push(*id);
             id.0 += 1;
@@ -88,22 +95,27 @@ impl OutgoingMessages {
         !self.unreported.is_empty() && !self.is_holding
     }
 
-    pub fn take_unreported(&mut self, arrival: Time) -> Vec<Flow> {
+    pub fn take_unreported(&mut self, arrival: Time) -> Vec<(Flow, Option<ConnectionId>)> {
         let flow = |id: FlowId| {
             let message = self.outgoing.get_mut(&id)?;
             message.arrival = arrival;
-            let SendRequest { source, destination, ref bytes, .. } = message.request;
+            let SendRequest { source, destination, ref bytes, connection, .. } = message.request;
             let route = self.network.routing.route(
                 source,
                 destination,
-                &mut seed::stream(self.seed, Purpose::Path, id.0),
+                &mut seed::stream(
+                    self.seed,
+                    Purpose::Path,
+                    connection.map_or(id.0, |connection| connection.0),
+                ),
             );
-            Some(Flow {
+            let flow = Flow {
                 id,
                 arrival,
                 bytes: ByteCount(bytes.len() as u64),
                 route: route.expect("topologies are connected"),
-            })
+            };
+            Some((flow, connection))
         };
         self.unreported.drain(..).filter_map(flow).collect()
     }
@@ -136,7 +148,7 @@ impl OutgoingMessages {
     pub fn failed(&mut self, id: FlowId, error: String) {
         let Some(Outgoing { request, .. }) = self.outgoing.remove(&id) else { return };
         // The proxy keeps its part of the buffer, to send the bytes again.
-        if !request.is_carried {
+        if request.connection.is_none() {
             self.server.release_buffer(request.bytes.len() as u64);
         }
         let _ = request.answer.send(Answer::Failed { error });

@@ -43,7 +43,9 @@ impl Reporter {
             match message {
                 FromMeter::Offer { epoch, .. } if epoch != current => {}
                 FromMeter::Offer { flows, until, next_known, .. } => {
-                    if !flows.iter().all(&is_ours) || !nodes.arrivals.handle_offer(flows, until, next_known) {
+                    if !flows.iter().all(|(flow, _)| is_ours(flow))
+                        || !nodes.arrivals.handle_offer(flows, until, next_known)
+                    {
                         return Err(io::Error::new(
                             io::ErrorKind::InvalidData,
                             "an offer is out of place or of order",

@@ -11,8 +11,8 @@ use crate::notes::Notes;
 use crate::refuse;
 use crate::units::{self, Parsed};
 
-const FIELDS: [&str; 7] =
-    ["id", "start", "size", "prio", "trigger", "send_done_trigger", "recv_done_trigger"];
+const FIELDS: [&str; 8] =
+    ["id", "start", "size", "prio", "trigger", "send_done_trigger", "recv_done_trigger", "msg"];
 const HEADS: [&str; 4] = ["nodes", "connections", "triggers", "failures"];
 const PICOSECOND: f64 = 1e-12;
 
@@ -42,34 +42,57 @@ struct Connection<'a> {
     /// The trigger that it waits for, and those that it fires.
     trigger: Option<&'a str>,
     fires: [Option<&'a str>; 2],
+    is_message: bool,
 }
 
 fn connection(row: &Row) -> Parsed<Connection<'_>> {
     let (source, destination) = row.cells[0].split_once("->").unwrap_or_default();
     let mut values = [None; FIELDS.len()];
-    for pair in row.cells[1..].chunks(2) {
-        let name = pair[0].to_lowercase();
+    let mut cells = row.cells[1..].iter().map(String::as_str).peekable();
+    while let Some(name) = cells.next().map(str::to_lowercase) {
         let Some(field) = FIELDS.iter().position(|known| *known == name) else {
             return Err(format!("`{name}` is unknown; {}", suggestion(&name, FIELDS)));
         };
-        let value = pair.get(1).ok_or_else(|| format!("`{name}` needs a value"))?;
-        if values[field].replace(value.as_str()).is_some() {
+        let value = match name.as_str() {
+            "msg" => cells.next_if(|number| units::count(number).is_ok()).unwrap_or_default(),
+            _ => cells.next().ok_or_else(|| format!("`{name}` needs a value"))?,
+        };
+        if values[field].replace(value).is_some() {
             return Err(format!("`{name}` is given twice; keep one"));
         }
     }
-    let [id, start, size, _priority, trigger, send_done, receive_done] = values;
+    let [id, start, size, _priority, trigger, send_done, receive_done, message] = values;
     if start.is_some() && trigger.is_some() {
         return Err("a flow has a `start` or a `trigger`; keep one".into());
     }
     let (Some(start), Some(size)) = (start.or(trigger.map(|_| "0")), size) else {
         return Err("a flow needs a start and a size, as in `0->13 start 0 size 2000000`".into());
     };
-    Ok(Connection { ends: [source, destination], id, start, size, trigger, fires: [send_done, receive_done] })
+    Ok(Connection {
+        ends: [source, destination],
+        id,
+        start,
+        size,
+        trigger,
+        fires: [send_done, receive_done],
+        is_message: message.is_some(),
+    })
 }
 
-fn flow(source: &Source, row: &Row, number: u64, start_unit_s: f64, triggers: &mut Triggers) -> Parsed<Flow> {
-    let Connection { ends, id, start, size, trigger, fires } = connection(row)?;
-    let id = id.map_or(Ok(number), |id| units::count_within(id, 0..=FlowId::LAST_OF_WORKLOAD.0))?;
+impl Connection<'_> {
+    fn id(&self) -> Parsed<Option<u64>> {
+        self.id.map(|id| units::count_within(id, 0..=FlowId::LAST_OF_WORKLOAD.0)).transpose()
+    }
+}
+
+fn flow(
+    source: &Source,
+    row: Connection,
+    id: u64,
+    start_unit_s: f64,
+    triggers: &mut Triggers,
+) -> Parsed<Flow> {
+    let Connection { ends, start, size, trigger, fires, .. } = row;
     if let Some(trigger) = trigger {
         triggers.add_wait(FlowId(id), trigger)?;
     }
@@ -88,6 +111,8 @@ struct Survey {
     highest_host: u64,
     latest_start: (usize, f64),
     has_fractional_start: bool,
+    /// Then an `id` names a connection, and flows are numbered by their rows.
+    has_messages: bool,
 }
 
 impl Survey {
@@ -109,6 +134,7 @@ impl Survey {
         self.connections += 1;
         let is_ignored = self.declared.is_some_and(|(_, count)| self.connections > count);
         let (Ok(connection), false) = (connection(row), is_ignored) else { return };
+        self.has_messages |= connection.is_message;
         for host in connection.ends {
             self.highest_host = self.highest_host.max(units::count(host).unwrap_or(0));
         }
@@ -213,17 +239,23 @@ impl Form for Htsim {
         let mut listed = Listed::default();
         let mut triggers = Triggers::declared_in(file, rows(table))?;
         cells::read_declared(file, rows(table).filter(is_connection), declared, "flows", notes, |row| {
-            listed.add(
-                file,
-                row.line,
-                flow(source, row, listed.flows.len() as u64, start_unit_s, &mut triggers),
-            )
+            let parsed = connection(row).and_then(|cells| Ok((cells.id()?, cells)));
+            let (id, cells) = parsed.or_refuse(format_args!("{}:{}", file.name, row.line))?;
+            let own_id = id.filter(|_| !survey.has_messages).unwrap_or(listed.flows.len() as u64);
+            listed.add(file, row.line, flow(source, cells, own_id, start_unit_s, &mut triggers))?;
+            if let Some(id) = id.filter(|_| survey.has_messages) {
+                listed.connect_last(&id.to_string(), false, source.network);
+            }
+            Ok(())
         })?;
         listed.dependencies = triggers.dependencies;
         if !listed.dependencies.is_empty() && table.text.to_lowercase().contains("send_done_trigger") {
             notes.remarks.push(
                 "send_done_trigger fires when the receiver has the whole flow; in htsim the last acknowledgement must come back first".into(),
             );
+        }
+        if survey.has_messages {
+            notes.remarks.push("the list has `msg`, so each `id` names a connection, and flows are numbered by their rows from 0".into());
         }
         let unit = match start_unit_s {
             PICOSECOND => "picoseconds".into(),

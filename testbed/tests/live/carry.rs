@@ -18,9 +18,13 @@ struct CarryLab {
 
 impl CarryLab {
     fn new(options: &str) -> CarryLab {
+        CarryLab::on("leaf-spine:2,1,2", options)
+    }
+
+    fn on(topology: &str, options: &str) -> CarryLab {
         let mut fabric = CarryLab { lab: Lab::new(), servers: Vec::new() };
         fabric.lab.write("programs.py", include_str!("carry_programs.py"));
-        fabric.lab.ok("up --topology leaf-spine:2,1,2");
+        fabric.lab.ok(&format!("up --topology {topology}"));
         fabric.launch(options);
         fabric.serve("h3");
         fabric
@@ -149,6 +153,22 @@ fn carried_flows_share_the_fabric_with_a_measurement_and_each_gets_a_row() {
     assert!(flows.iter().all(|flow| number(flow, "slowdown") >= 1.0), "{flows:?}");
     // A pause of the machine makes some flows wait. The control lead would make them all.
     assert!(flows.iter().any(|flow| number(flow, "wait_s") == 0.0), "{flows:?}");
+}
+
+#[test]
+#[ignore = "needs python3; scripts/test.sh runs it"]
+fn a_carried_connection_keeps_one_path_in_each_direction() {
+    let fabric = CarryLab::on("leaf-spine:2,8,2", "--scheme dctcp");
+    let client = fabric.start("chatter");
+    wait_until("flows have been carried", || fabric.carried()["flows_done"].as_u64() > Some(40));
+    fabric.lab.write("enough", "");
+    succeeds(client);
+    fabric.wait_until_idle();
+    fabric.lab.write("flows.csv", fabric.lab.ok("status --flows-csv"));
+    let flows = fabric.lab.rows("flows.csv");
+    assert!(flows.iter().all(|flow| flow["connection"] == "h0/0"), "{flows:?}");
+    let paths: std::collections::BTreeSet<_> = flows.iter().map(|flow| &flow["path"]).collect();
+    assert_eq!(paths.len(), 2, "{paths:?}");
 }
 
 fn rows_beside_a_measurement(options: &str) -> Vec<Row> {

@@ -68,6 +68,21 @@ fn flows_that_wait_and_several_workloads_in_lockstep_equal_sim() {
 }
 
 #[test]
+fn connections_replay_and_in_lockstep_equal_sim() {
+    let lab = Lab::new();
+    let ring = "--pattern ring-allreduce:6 --sizes exp:60kB";
+    let job = lab.ok(&format!("gen {ring}"));
+    assert!(job.starts_with("id,src,dst,bytes,start_slots,path,after,connection\n"), "{job}");
+    lab.write("job.csv", job);
+    for scheme in ["dctcp", "dcqcn"] {
+        let options = format!("--scheme {scheme} --rate 10Gbps --link-delay 5us --timing bytes");
+        lab.ok(&format!("sim {ring} {options} --out made --force"));
+        lab.ok(&format!("run --trace job.csv {options} --clock lockstep --workers 2 --out replayed --force"));
+        assert_eq!(lab.read("made/flows.csv"), lab.read("replayed/flows.csv"));
+    }
+}
+
+#[test]
 fn a_generated_job_replays_and_traces_add_up() {
     let lab = Lab::new();
     lab.write("job.csv", lab.ok("gen --pattern all-to-all:4 --sizes exp:9kB"));

@@ -61,14 +61,18 @@ fn flags(table: Table, random: &mut Random) -> Vec<String> {
 
 fn trace(network: &Network, random: &mut Random) -> String {
     let wait_chance = *[0.0, 0.4].choose(random).unwrap();
-    let mut text = "id,src,dst,bytes,start_us,after\n".to_string();
+    let mut text = "id,src,dst,bytes,start_us,after,connection\n".to_string();
+    let connection_chance = *[0.0, 0.7].choose(random).unwrap();
+    let connections = ["a", "b", "=c"].map(|name| (name, network.two_hosts(random)));
     for id in 0..random.random_range(1..=24) {
-        let [source, destination] = network.two_hosts(random);
+        let shared = connections.choose(random).filter(|_| random.random_bool(connection_chance));
+        let (connection, [source, destination]) =
+            shared.copied().unwrap_or_else(|| ("", network.two_hosts(random)));
         let bytes = *[1, 1400, 1401, 14_000, random.random_range(1..100_000)].choose(random).unwrap();
         let start = *[0.0, 0.0, f64::from(random.random_range(0..8000)) / 100.0].choose(random).unwrap();
         let waits = id > 0 && random.random_bool(wait_chance);
         let after = if waits { random.random_range(0..id).to_string() } else { String::new() };
-        text += &format!("{id},h{source},h{destination},{bytes},{start},{after}\n");
+        text += &format!("{id},h{source},h{destination},{bytes},{start},{after},{connection}\n");
     }
     text
 }
