@@ -6,6 +6,8 @@ mod connections;
 mod dependent;
 mod events;
 mod outcome;
+mod parts;
+mod routes;
 mod series;
 mod settings;
 mod warm_up;

@@ -1,6 +1,6 @@
-//! Packets that a switch makes itself reach a host that forwards.
+//! Real frames on hosts that forward, on detours and on long paths.
 
-use crate::lab::Lab;
+use crate::lab::{Lab, expect, repository};
 
 #[test]
 fn pauses_and_trimmed_packets_cross_hosts_that_forward() {
@@ -22,4 +22,60 @@ fn pauses_and_trimmed_packets_cross_hosts_that_forward() {
             assert!(lab.summary("live")["packets"][count].as_u64() > Some(0), "{options}");
         }
     }
+}
+
+#[test]
+fn a_detour_may_be_longer_than_any_route_and_cross_other_hosts() {
+    let lab = Lab::new();
+    for file in ["bcube.txt", "bcube.csv"] {
+        lab.write(file, std::fs::read(repository().join("tests/cases/routes").join(file)).unwrap());
+    }
+    for scheme in ["homa", "ndp", "dctcp", "hpcc"] {
+        for delay in ["0us", "1ms"] {
+            let options = format!(
+                "--scheme {scheme} --topology bcube.txt --trace bcube.csv --reroute-after {delay} --force"
+            );
+            for command in ["sim --out model", "run --clock lockstep --out live"] {
+                let mut command = lab.command(&format!("{command} {options}"));
+                expect(0, command.args(["--event", "0us down h2-s2"]).output().unwrap());
+            }
+            assert_eq!(lab.read("live/flows.csv"), lab.read("model/flows.csv"), "{options}");
+            assert_eq!(lab.summary("live")["packets"]["rejected"], 0, "{options}");
+        }
+    }
+}
+
+/// Switches `s1` to `sN` in a line, with host `a` on the first and `b` on the last.
+fn line(switches: usize) -> String {
+    let names: Vec<_> = (1..=switches).map(|place| format!("s{place}")).collect();
+    let links: String = names.windows(2).map(|pair| format!("link {} {}\n", pair[0], pair[1])).collect();
+    format!("host a b\nswitch {}\nlink a s1\n{links}link s{switches} b\n", names.join(" "))
+}
+
+#[test]
+fn real_frames_cross_64_links() {
+    let lab = Lab::new();
+    lab.write("line.txt", line(63));
+    lab.write("trace.csv", "src,dst,bytes,start_us\na,b,30000,0\nb,a,5000,10\n");
+    for scheme in ["shah-xie", "dctcp", "ndp"] {
+        lab.assert_lockstep_equals_sim(
+            &format!("--scheme {scheme} --topology line.txt --trace trace.csv"),
+            "2",
+        );
+        assert_eq!(lab.rows("live/hops.csv").len(), 2 * 64, "{scheme}");
+    }
+    lab.write("line.txt", line(64));
+    assert!(lab.fails(2, "run --clock lockstep --topology line.txt").contains("at most 64 links"));
+}
+
+#[test]
+fn a_given_path_that_real_frames_have_no_room_for_is_refused() {
+    let lab = Lab::new();
+    lab.write("ring.txt", line(14) + "link s1 s14\n");
+    let switches: String = (1..=14).map(|place| format!("s{place} ")).collect();
+    lab.write("trace.csv", format!("src,dst,bytes,start_us,path\na,b,3000,0,a {switches}b\n"));
+    let options = "--scheme dctcp --topology ring.txt --trace trace.csv";
+    lab.ok(&format!("sim {options}"));
+    let message = lab.fails(2, &format!("run --clock lockstep {options}"));
+    assert!(message.contains("a path of 15 links") && message.contains("room for 14"), "{message}");
 }
