@@ -43,10 +43,10 @@ fn the_tutorials_commands_run() {
 
 #[test]
 fn the_page_on_adding_a_scheme_quotes_the_example() {
-    let (text, example) = (
-        page("adding-a-scheme.md"),
-        std::fs::read_to_string(repository().join("examples/steady/src/main.rs")).unwrap(),
-    );
+    let text = page("adding-a-scheme.md");
+    let files = ["steady/src/main.rs", "delay/src/main.rs", "delay/src/control.rs", "delay/src/balancer.rs"];
+    let read = |file| std::fs::read_to_string(repository().join("examples").join(file)).unwrap();
+    let example = files.map(read).concat();
     let blocks = text.split("```rust\n").skip(1).map(|block| block.split("```").next().unwrap());
     let passages: Vec<_> = blocks.flat_map(|block| block.split("\n\n")).collect();
     assert!(passages.len() > 10);
