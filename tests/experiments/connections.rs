@@ -26,12 +26,13 @@ fn second_slowdown(trace: &str) -> f64 {
 #[test]
 fn a_second_flow_on_a_dctcp_connection_does_not_start_slowly() {
     let second = |first: &str, second: &str| {
-        second_slowdown(&format!("src,dst,bytes,start_us,connection\n0,15,2000000,0,{first}\n0,{second}\n"))
+        second_slowdown(&format!("src,dst,bytes,start_us,connection\n0,15,42000,0,{first}\n0,{second}\n"))
     };
-    let (kept, fresh) = (second("a", "15,500000,1000,a"), second("", "15,500000,1000,"));
-    assert!(kept < 1.01 && fresh > 3.0, "{kept} {fresh}");
-    assert_eq!(second("a", "15,500000,1000,b"), fresh);
-    assert_eq!(second("a", "14,500000,1000,a"), fresh);
+    // The first flow's 30 packets raise the window from 10 to 40. A new one needs a round trip more for as many.
+    let (kept, fresh) = (second("a", "15,42000,1000,a"), second("", "15,42000,1000,"));
+    assert!(kept < 1.01 && fresh > 2.5, "{kept} {fresh}");
+    assert_eq!(second("a", "15,42000,1000,b"), fresh);
+    assert_eq!(second("a", "14,42000,1000,a"), fresh);
 }
 
 #[test]
@@ -44,9 +45,12 @@ fn htsim_rows_with_one_id_are_messages_on_one_connection() {
         assert_eq!([column(&flows, "id"), column(&flows, "connection")], [["0", "1"], ["1", "1"]]);
         assert!(flows[0].number("finish_slots") < flows[1].number("finish_slots"));
     }
-    let chained = "Nodes 16\nConnections 2\nTriggers 1\n0->15 id 7 msg 1 start 0 size 2000000 send_done_trigger 1\n\
-                   0->15 id 7 msg 2 trigger 1 size 500000\ntrigger id 1 oneshot\n";
-    assert!(second_slowdown(chained) < 1.01);
+    let second = |id: u64| {
+        second_slowdown(&format!(
+            "Nodes 16\nConnections 2\n0->15 id 7 msg start 0 size 42000\n0->15 id {id} msg start 2000000000 size 42000\n"
+        ))
+    };
+    assert!(second(7) < 1.01 && second(8) > 2.5, "{} {}", second(7), second(8));
     let plain = "Nodes 2\nConnections 2\n0->1 id 1 start 0 size 5000\n0->1 id 1 start 0 size 5000\n";
     assert_refused("trace = 'a.cm'", &[("a.cm", plain)], "id 1 is already used on line 3");
 }

@@ -57,9 +57,9 @@ fn the_run_is_that_of_a_plain_trace_with_the_same_arrivals() {
         "scheme = 'fastpass'",
     ] {
         let job = Outcome::of(&format!("pattern = 'all-to-all'\nsizes = 'exp:20kB'\n{options}"), &[]);
-        let mut trace = String::from("id,src,dst,bytes,start_slots,path\n");
+        let mut trace = String::from("id,src,dst,bytes,start_slots,path,connection\n");
         for flow in job.rows("flows.csv") {
-            trace += &(["id", "src", "dst", "bytes", "arrival_slots", "path"]
+            trace += &(["id", "src", "dst", "bytes", "arrival_slots", "path", "connection"]
                 .map(|column| flow.text(column))
                 .join(",")
                 + "\n");
