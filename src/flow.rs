@@ -8,16 +8,14 @@ use serde::{Deserialize, Serialize};
 pub struct FlowId(pub u64);
 
 impl FlowId {
-    #[doc(hidden)]
-    pub const LAST_OF_WORKLOAD: FlowId = FlowId((1 << 62) - 1);
+    pub(crate) const LAST_OF_WORKLOAD: FlowId = FlowId((1 << 62) - 1);
     /// Flows that carry a user's own bytes are numbered from here.
     #[doc(hidden)]
     pub const FIRST_MESSAGE: FlowId = FlowId(1 << 62);
     /// The messages from here on are parts of programs' TCP connections.
     #[doc(hidden)]
     pub const FIRST_CARRIED: FlowId = FlowId(3 << 61);
-    #[doc(hidden)]
-    pub const FIRST_DUMMY: FlowId = FlowId(1 << 63);
+    pub(crate) const FIRST_DUMMY: FlowId = FlowId(1 << 63);
 
     #[doc(hidden)]
     pub fn is_message(self) -> bool {

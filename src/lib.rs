@@ -42,8 +42,7 @@ pub mod machine;
 mod names;
 #[doc(hidden)]
 pub mod network;
-#[doc(hidden)]
-pub mod notes;
+mod notes;
 #[doc(hidden)]
 pub mod paper;
 #[doc(hidden)]

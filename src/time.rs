@@ -16,8 +16,7 @@ impl Time {
     pub const TICK: Time = Time(1);
     pub const NEVER: Time = Time(u64::MAX);
     /// Flows must arrive before this, which leaves three times as long for them to finish.
-    #[doc(hidden)]
-    pub const LAST_ARRIVAL: Time = Time(u64::MAX >> 2);
+    pub(crate) const LAST_ARRIVAL: Time = Time(u64::MAX >> 2);
 
     pub const fn from_ticks(ticks: u64) -> Time {
         Time(ticks)

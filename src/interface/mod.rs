@@ -23,7 +23,7 @@ pub use scheme::{NoOptions, Scheme};
 /// Parsers for a scheme's options, as `#[arg(value_parser = …)]`. They read quantities as slotnet's own options do.
 pub mod parse {
     pub use crate::units::{
-        Auto, auto, count, count_within, duration, positive_count, rate, share_within, show_bytes, variant,
-        whole_size,
+        Auto, auto, count, count_within, duration, name_and_argument, number, positive_count, rate,
+        share_within, show_bytes, variant, whole_size,
     };
 }

@@ -15,11 +15,9 @@ use std::sync::Arc;
 #[non_exhaustive]
 pub struct RunConfig {
     pub seed: u64,
-    #[doc(hidden)]
-    pub forecast_hops: bool,
+    pub(crate) forecast_hops: bool,
     /// Where the scheme needs it, and a workload is measured.
-    #[doc(hidden)]
-    pub traffic_mix: Option<TrafficMix>,
+    pub(crate) traffic_mix: Option<TrafficMix>,
     #[doc(hidden)]
     pub events: Arc<LinkEvents>,
 }

@@ -36,8 +36,7 @@ pub struct Network {
 
 impl Network {
     /// `rate` is that of the slowest link; the others keep their ratio to it. `delays_s` are by link.
-    #[doc(hidden)]
-    pub fn new(routing: Arc<Routing>, rate: f64, delays_s: Arc<[f64]>, framing: Framing) -> Network {
+    pub(crate) fn new(routing: Arc<Routing>, rate: f64, delays_s: Arc<[f64]>, framing: Framing) -> Network {
         let topology = routing.topology().clone();
         let slot_s = f64::from(framing.full_packet()) * 8.0 / rate;
         let slot = framing.slot(&topology.rates, slot_s);
@@ -57,8 +56,7 @@ impl Network {
         Network { topology, routing, rate, framing, slot, slot_s, delays_s, links }
     }
 
-    #[doc(hidden)]
-    pub fn with_payload(self, payload: u32) -> Network {
+    pub(crate) fn with_payload(self, payload: u32) -> Network {
         Network::new(self.routing, self.rate, self.delays_s, Framing { payload, ..self.framing })
     }
 
@@ -153,8 +151,7 @@ impl Network {
     }
 
     /// A queue's slot, in the slowest link's.
-    #[doc(hidden)]
-    pub fn relative_slot(&self, queue: QueueId) -> f64 {
+    pub(crate) fn relative_slot(&self, queue: QueueId) -> f64 {
         self.slot_of(queue).over(self.slot)
     }
 
@@ -245,8 +242,7 @@ impl Network {
     }
 
     /// The slots of any queue that `bytes` of payload in so many packets keep it busy for.
-    #[doc(hidden)]
-    pub fn busy_slots(&self, bytes: f64, packets: f64) -> f64 {
+    pub(crate) fn busy_slots(&self, bytes: f64, packets: f64) -> f64 {
         let Framing { header, is_slotted, .. } = self.framing;
         if is_slotted {
             packets
@@ -255,8 +251,7 @@ impl Network {
         }
     }
 
-    #[doc(hidden)]
-    pub fn busy_slots_of(&self, flow: &Flow) -> f64 {
+    pub(crate) fn busy_slots_of(&self, flow: &Flow) -> f64 {
         self.busy_slots(flow.bytes.0 as f64, self.packets(flow.bytes).into())
     }
 
@@ -266,8 +261,7 @@ impl Network {
         f64::from(self.payload()) / f64::from(self.framing.full_packet())
     }
 
-    #[doc(hidden)]
-    pub fn packet_hops(&self, flow: &Flow) -> u64 {
+    pub(crate) fn packet_hops(&self, flow: &Flow) -> u64 {
         u64::from(self.packets(flow.bytes)) * flow.route.len() as u64
     }
 

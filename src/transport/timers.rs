@@ -20,6 +20,10 @@ impl<K: Ord> Timers<K> {
         self.0.push(Reverse((at, key)));
     }
 
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
     pub fn next_deadline(&self) -> Time {
         self.0.peek().map_or(Time::NEVER, |Reverse((at, _))| *at)
     }

@@ -3,6 +3,9 @@
 //! An import is a `use`, or a path in code that starts at `crate`, `super`, `self` or a child module. It
 //! points at the file of its longest module prefix. `mod` lines and `#[cfg(test)]` items are no imports.
 
+#[path = "layers/transports.rs"]
+mod transports;
+
 use petgraph::algo::{astar, tarjan_scc};
 use petgraph::graphmap::DiGraphMap;
 use proc_macro2::{Ident, TokenStream, TokenTree};
@@ -82,6 +85,24 @@ fn is_test_only(attributes: &[syn::Attribute]) -> bool {
     })
 }
 
+fn is_test_item(item: &syn::Item) -> bool {
+    let attributes = match item {
+        syn::Item::Const(item) => &item.attrs[..],
+        syn::Item::Enum(item) => &item.attrs,
+        syn::Item::Fn(item) => &item.attrs,
+        syn::Item::Impl(item) => &item.attrs,
+        syn::Item::Macro(item) => &item.attrs,
+        syn::Item::Mod(item) => &item.attrs,
+        syn::Item::Static(item) => &item.attrs,
+        syn::Item::Struct(item) => &item.attrs,
+        syn::Item::Trait(item) => &item.attrs,
+        syn::Item::Type(item) => &item.attrs,
+        syn::Item::Use(item) => &item.attrs,
+        _ => &[],
+    };
+    is_test_only(attributes)
+}
+
 impl Mentions {
     fn add(&mut self, path: &[Ident]) {
         let Some(last) = path.last() else { return };
@@ -117,21 +138,7 @@ impl Mentions {
 
 impl Visit<'_> for Mentions {
     fn visit_item(&mut self, item: &syn::Item) {
-        let attributes = match item {
-            syn::Item::Const(item) => &item.attrs[..],
-            syn::Item::Enum(item) => &item.attrs,
-            syn::Item::Fn(item) => &item.attrs,
-            syn::Item::Impl(item) => &item.attrs,
-            syn::Item::Macro(item) => &item.attrs,
-            syn::Item::Mod(item) => &item.attrs,
-            syn::Item::Static(item) => &item.attrs,
-            syn::Item::Struct(item) => &item.attrs,
-            syn::Item::Trait(item) => &item.attrs,
-            syn::Item::Type(item) => &item.attrs,
-            syn::Item::Use(item) => &item.attrs,
-            _ => &[],
-        };
-        if !is_test_only(attributes) {
+        if !is_test_item(item) {
             visit::visit_item(self, item);
         }
     }

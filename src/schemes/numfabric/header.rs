@@ -1,7 +1,6 @@
 //! What Swift and xWI write into a packet.
 
-use crate::machine::{Header, Packet};
-use crate::time::Time;
+use crate::interface::{Header, Packet, Time};
 use serde::{Deserialize, Serialize};
 
 /// Three numbers of four bytes in data, and room for as many in an ACK.

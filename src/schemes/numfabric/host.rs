@@ -2,10 +2,7 @@
 
 use super::header::{NumHeader, NumPacket};
 use super::utility::Utility;
-use crate::flow::FlowId;
-use crate::machine::{Host, HostOutput, Kind, Packet, Reception};
-use crate::network::Network;
-use crate::time::Time;
+use crate::interface::{FlowId, Host, HostOutput, Kind, Network, Packet, Reception, Time};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 

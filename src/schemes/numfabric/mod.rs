@@ -7,13 +7,10 @@ mod port;
 mod price;
 mod utility;
 
-use crate::interface::Resolved;
-use crate::interface::{Needs, NodeContext, Scheme};
-use crate::network::Network;
-use crate::topology::QueueId;
-use crate::units::{self, Auto};
+use crate::interface::{Needs, Network, NodeContext, QueueId, Resolved, Scheme, parse};
 use header::NumHeader;
 use host::{NumFabricHost, SenderConfig};
+use parse::Auto;
 use port::FairPort;
 use price::{Price, PriceRule};
 use std::sync::Arc;
@@ -25,22 +22,22 @@ pub struct Options {
     #[arg(long, value_name = "UTILITY", default_value = "proportional", value_parser = Utility::parse)]
     utility: Utility,
     /// The time between updates of a price
-    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(units::positive_count))]
+    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = parse::auto(parse::positive_count))]
     period: Auto<u64>,
     /// The queueing delay dt that a window leaves room for
-    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(units::positive_count))]
+    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = parse::auto(parse::positive_count))]
     delay_slack: Auto<u64>,
     /// The time over which a sender averages its rate
-    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(units::positive_count))]
+    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = parse::auto(parse::positive_count))]
     smoothing: Auto<u64>,
     /// How fast the price of a link with room to spare falls
-    #[arg(long, value_name = "NUMBER", default_value = "5", value_parser = units::number)]
+    #[arg(long, value_name = "NUMBER", default_value = "5", value_parser = parse::number)]
     eta: f64,
     /// The share of the old price that an update keeps
-    #[arg(long, value_name = "SHARE", default_value = "0.5", value_parser = |text: &str| units::share_within(text, 0.0..=0.99))]
+    #[arg(long, value_name = "SHARE", default_value = "0.5", value_parser = |text: &str| parse::share_within(text, 0.0..=0.99))]
     beta: f64,
     /// The window that a flow starts with
-    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = units::auto(units::positive_count))]
+    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = parse::auto(parse::positive_count))]
     initial_window: Auto<u64>,
 }
 

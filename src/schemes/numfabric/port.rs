@@ -2,11 +2,7 @@
 
 use super::header::{NumHeader, NumPacket, WIRE_BYTES};
 use super::price::Price;
-use crate::flow::FlowId;
-use crate::machine::{Kind, Port, PortOutput};
-use crate::network::Network;
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{FlowId, Kind, Network, Port, PortOutput, QueueId, Time};
 use rustc_hash::FxHashMap;
 use slab::Slab;
 use std::cmp::Reverse;

@@ -1,6 +1,6 @@
 //! xWI's price of one link. All links update at the same instants, but each works that out only when it is next used.
 
-use crate::time::Time;
+use crate::interface::Time;
 
 #[derive(Clone, Copy)]
 pub struct PriceRule {

@@ -1,6 +1,6 @@
 //! The utility of a flow's rate.
 
-use crate::units::{self, Parsed};
+use crate::interface::parse;
 use std::ops::RangeInclusive;
 
 /// A utility that is linear in the rate has no unique optimum, so least completion time bends it by this much.
@@ -17,12 +17,12 @@ pub enum Utility {
 }
 
 impl Utility {
-    pub fn parse(text: &str) -> Parsed<Utility> {
-        let (name, argument) = units::name_and_argument(text);
+    pub fn parse(text: &str) -> Result<Utility, String> {
+        let (name, argument) = parse::name_and_argument(text);
         match (name.as_str(), argument) {
             ("proportional", "") => Ok(Utility::Fair { alpha: 1.0 }),
             ("min-fct", "") => Ok(Utility::MinFct),
-            ("alpha", _) => match units::number(argument) {
+            ("alpha", _) => match parse::number(argument) {
                 Ok(alpha) if ALPHAS.contains(&alpha) => Ok(Utility::Fair { alpha }),
                 _ => Err(format!(
                     "`{text}` needs an alpha from {} to {}, as in alpha:2",

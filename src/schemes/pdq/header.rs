@@ -1,8 +1,6 @@
 //! The scheduling header. Rates are in the slowest link's, and spans in its slots.
 
-use crate::machine::{Header, Packet};
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{Header, Packet, QueueId, Time};
 use serde::{Deserialize, Serialize};
 
 /// A rate, the pausing link, a deadline and a size, of four bytes each.

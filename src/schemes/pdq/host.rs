@@ -3,29 +3,24 @@
 use super::header::{PdqHeader, PdqPacket};
 use super::link::Links;
 use super::sender::{Sender, SenderConfig};
-use crate::flow::FlowId;
-use crate::machine::{Host, HostOutput, Kind, Reception};
-use crate::time::Time;
+use crate::interface::{FlowId, Host, HostOutput, Kind, Reception, Time};
+use crate::transport::{Alarm, Timers};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::rc::Rc;
 
 pub struct PdqHost {
     config: SenderConfig,
     links: Rc<RefCell<Links>>,
-    /// Each with its deadline.
-    senders: FxHashMap<FlowId, (Sender, Time)>,
-    /// An entry is stale unless it is its sender's deadline.
-    timers: BinaryHeap<Reverse<(Time, FlowId)>>,
+    senders: FxHashMap<FlowId, (Sender, Alarm)>,
+    timers: Timers<FlowId>,
     /// Those to be polled next.
     due: Vec<FlowId>,
 }
 
 impl PdqHost {
     pub fn new(config: SenderConfig, links: Rc<RefCell<Links>>) -> PdqHost {
-        PdqHost { config, links, senders: FxHashMap::default(), timers: BinaryHeap::new(), due: Vec::new() }
+        PdqHost { config, links, senders: FxHashMap::default(), timers: Timers::default(), due: Vec::new() }
     }
 
     fn handle_ack(&mut self, now: Time, mut ack: PdqPacket, out: &mut HostOutput<PdqHeader>) {
@@ -46,7 +41,7 @@ impl PdqHost {
 
 impl Host<PdqHeader> for PdqHost {
     fn handle_release(&mut self, now: Time, first: PdqPacket, _: &mut HostOutput<PdqHeader>) {
-        self.senders.insert(first.flow, (Sender::new(&self.config, now, first), Time::NEVER));
+        self.senders.insert(first.flow, (Sender::new(&self.config, now, first), Alarm::OFF));
         self.due.push(first.flow);
     }
 
@@ -66,11 +61,8 @@ impl Host<PdqHeader> for PdqHost {
     }
 
     fn poll(&mut self, now: Time, out: &mut HostOutput<PdqHeader>) -> Time {
-        while let Some(&Reverse((time, flow))) = self.timers.peek().filter(|timer| timer.0.0 <= now) {
-            self.timers.pop();
-            if let Some((_, deadline)) = self.senders.get_mut(&flow).filter(|(_, deadline)| *deadline == time)
-            {
-                *deadline = Time::NEVER;
+        while let Some((at, flow)) = self.timers.pop_due(now) {
+            if self.senders.get_mut(&flow).is_some_and(|(_, alarm)| alarm.rings(at)) {
                 self.due.push(flow);
             }
         }
@@ -78,17 +70,14 @@ impl Host<PdqHeader> for PdqHost {
         self.due.sort_unstable();
         self.due.dedup();
         for flow in self.due.drain(..) {
-            let Some((sender, deadline)) = self.senders.get_mut(&flow) else { continue };
+            let Some((sender, alarm)) = self.senders.get_mut(&flow) else { continue };
             let next = sender.poll(now, self.config.network.slot(), out);
-            if next < *deadline {
-                *deadline = next;
-                self.timers.push(Reverse((next, flow)));
-            }
+            alarm.set(next, flow, &mut self.timers);
         }
         if self.senders.is_empty() {
             self.timers.clear();
         }
-        self.timers.peek().map_or(Time::NEVER, |timer| timer.0.0)
+        self.timers.next_deadline()
     }
 
     fn forget(&mut self, flow: FlowId) {

@@ -2,11 +2,7 @@
 
 use super::header::{PdqHeader, PdqPacket};
 use super::rcp::Rcp;
-use crate::flow::FlowId;
-use crate::machine::Kind;
-use crate::network::Network;
-use crate::time::Time;
-use crate::topology::QueueId;
+use crate::interface::{FlowId, Kind, Network, QueueId, Time};
 use rustc_hash::FxHashMap;
 
 /// The rate controller acts once in so many round trips, and empties the queue in as many.

@@ -7,15 +7,12 @@ mod port;
 mod rcp;
 mod sender;
 
-use crate::interface::Resolved;
-use crate::interface::{Needs, NodeContext, Scheme};
-use crate::network::Network;
+use crate::interface::{Needs, Network, NodeContext, QueueId, Resolved, Scheme, parse};
 use crate::switch::QueueSize;
-use crate::topology::QueueId;
-use crate::units::{self, Auto};
 use header::PdqHeader;
 use host::PdqHost;
 use link::{Link, Links, Rules};
+use parse::Auto;
 use port::PdqPort;
 use sender::SenderConfig;
 use std::sync::Arc;
@@ -23,7 +20,7 @@ use std::sync::Arc;
 #[derive(clap::Args)]
 pub struct Options {
     /// What a port holds: packets, or bytes if it has a unit
-    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = units::auto(QueueSize::parse))]
+    #[arg(long, value_name = "PACKETS", default_value = "auto", value_parser = parse::auto(QueueSize::parse))]
     buffer: Auto<QueueSize>,
     /// Flows with under K round trips left count as gone
     #[arg(long, value_name = "K", default_value = "2", value_parser = round_trips)]
@@ -35,16 +32,16 @@ pub struct Options {
     #[arg(long, value_name = "ROUND_TRIPS", default_value = "0.2", value_parser = round_trips)]
     probe_spacing: f64,
     /// The most flows that a link remembers
-    #[arg(long, value_name = "FLOWS", default_value = "200", value_parser = |text: &str| units::count_within(text, 1..=10_000))]
+    #[arg(long, value_name = "FLOWS", default_value = "200", value_parser = |text: &str| parse::count_within(text, 1..=10_000))]
     list_length: u64,
     /// Leave out slotnet's three changes to PDQ, which keep its queues short
     #[arg(long)]
     literal: bool,
 }
 
-fn round_trips(text: &str) -> units::Parsed<f64> {
+fn round_trips(text: &str) -> Result<f64, String> {
     let wanted = || format!("`{text}` must be from 0 to 100 round trips");
-    Some(units::number(text)?).filter(|&count| count <= 100.0).ok_or_else(wanted)
+    Some(parse::number(text)?).filter(|&count| count <= 100.0).ok_or_else(wanted)
 }
 
 const LEAST_BUFFER: u64 = 1000;

@@ -2,11 +2,8 @@
 
 use super::header::{PdqHeader, PdqPacket, WIRE_BYTES};
 use super::link::Links;
-use crate::flow::FlowId;
-use crate::machine::{Kind, PacketQueue, Port, PortOutput};
-use crate::network::{Network, Timing};
+use crate::interface::{FlowId, Kind, Network, PacketQueue, Port, PortOutput, Time, Timing};
 use crate::switch::QueueSize;
-use crate::time::Time;
 use std::cell::RefCell;
 use std::rc::Rc;
 

@@ -1,11 +1,8 @@
 //! One flow's sender: it paces at the granted rate, probes while it is paused, and repeats what was lost.
 
 use super::header::{PdqHeader, PdqPacket, WIRE_BYTES};
-use crate::machine::{HostOutput, Kind, Packet, SeqSet};
-use crate::network::Network;
+use crate::interface::{HostOutput, Kind, Network, Packet, QueueId, SeqSet, Time};
 use crate::switch::QueueSize;
-use crate::time::Time;
-use crate::topology::QueueId;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -25,6 +22,8 @@ pub struct SenderConfig {
 pub struct Sender {
     /// The first packet that has never been sent.
     next: PdqPacket,
+    /// The share of a full payload that the last packet lacks.
+    last_lacks: f64,
     lost: VecDeque<u32>,
     /// Each packet with when it was sent. ACKs come in the same order, so one that is passed over is lost.
     in_flight: VecDeque<(u32, Time)>,
@@ -55,6 +54,7 @@ impl Sender {
         let buffer = config.buffer.in_bytes(network) / u64::from(network.payload() + network.header());
         Sender {
             next: first,
+            last_lacks: 1.0 - first.bytes_from(first.packets - 1) as f64 / f64::from(network.payload()),
             lost: VecDeque::new(),
             in_flight: VecDeque::new(),
             arrived: SeqSet::default(),
@@ -158,12 +158,10 @@ impl Sender {
 
     fn send(&mut self, now: Time, kind: Kind, seq: u32, out: &mut HostOutput<PdqHeader>) {
         let unsent = self.next.packets - self.next.seq;
-        let last_lacks =
-            1.0 - f64::from(self.next.carriage.last_payload) / f64::from(self.next.carriage.full_payload);
         let header = PdqHeader {
             rate: self.line_rate as f32,
             paused_by: self.paused_by,
-            remaining: ((f64::from(unsent) - last_lacks).max(0.0) + self.lost.len() as f64) as f32,
+            remaining: ((f64::from(unsent) - self.last_lacks).max(0.0) + self.lost.len() as f64) as f32,
             round_trip: self.round_trip as f32,
             sent_at: now,
             ..PdqHeader::default()
