@@ -54,7 +54,8 @@ impl<'a> Offers<'a> {
         {
             self.ahead.push_back(flow.arrival);
             let source = self.topology.source(&flow.route);
-            flows_by_worker[self.worker_of_host[source.index()]].push((flow, schedule.connection_of(flow.id)));
+            flows_by_worker[self.worker_of_host[source.index()]]
+                .push((flow, schedule.connection_of(flow.id)));
         }
         let next_known = schedule.next_arrival();
         let until = next_known.min(schedule.certain_until());
