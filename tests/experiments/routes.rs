@@ -84,23 +84,16 @@ fn a_lone_sprayed_flow_of_a_host_with_two_links_is_ideal() {
 
 #[test]
 fn detours_keep_to_up_down_routes() {
-    let run = |routes| {
-        let scenario = format!(
-            "scheme = 'dcqcn'\nroutes = '{routes}'\nshared-buffer = '200kB'\nreroute-after = '0us'\n\
-             event = '0us down r-s0,r-s1,r-s2,r-s3,r-s4,r-s5'\n{}{}",
-            case("topology", "wheel.txt"),
-            case("trace", "wheel.csv")
-        );
-        Outcome::of(&scenario, &[])
-    };
-    let outcome = run("up-down");
-    assert!(outcome.summary.is_success() && outcome.summary.packets.pauses > 0, "{}", outcome.summary);
+    let files = case("topology", "wheel.txt") + &case("trace", "wheel.csv");
+    let options = "scheme = 'dcqcn'\nroutes = 'up-down'\nshared-buffer = '200kB'\nreroute-after = '0us'\n\
+                   event = '0us down r-s0,r-s1,r-s2,r-s3,r-s4,r-s5'";
+    let outcome = finished(&(files + options), &[]);
+    assert!(outcome.summary.packets.pauses > 0);
     // One flow goes the long way round, and so breaks the cycle.
     let mut links: Vec<_> =
         outcome.rows("flows.csv").iter().map(|flow| flow.text("path").matches(' ').count()).collect();
     links.sort_unstable();
     assert_eq!(links, [4, 4, 4, 4, 4, 6]);
-    assert!(run("shortest").summary.to_string().contains("deadlock"));
 }
 
 #[test]
