@@ -8,6 +8,22 @@
 //! # Ok::<(), slotnet::Error>(())
 //! ```
 //!
+//! A topology and flows may also come from memory, and [`Scenario::run`] gives a result even if flows are unfinished:
+//!
+//! ```
+//! use slotnet::{Flow, Link, Scenario, Status, Topology};
+//!
+//! let mut star = Topology::new().switch("s")?;
+//! for host in ["a", "b", "c"] {
+//!     star = star.host(host)?.link(Link::new(host, "s").rate_bps(10e9).delay_s(1e-6))?;
+//! }
+//! let flows = [Flow::new("a", "c", 100_000), Flow::new("b", "c", 20_000).start_s(5e-6)];
+//! let outcome = Scenario::new().scheme("dctcp")?.topology(&star)?.trace(flows)?.run()?;
+//! assert!(outcome.flows.iter().all(|flow| flow.status == Status::Done));
+//! assert_eq!(outcome.flows[1].path, ["b", "s", "c"]);
+//! # Ok::<(), slotnet::Error>(())
+//! ```
+//!
 //! What these pages show stays compatible from release to release. The hidden modules serve slotnet's
 //! own crates, and may change at any time. This crate holds no socket and reads no clock.
 
@@ -21,9 +37,9 @@ pub mod scheme;
 pub mod switch;
 pub mod transport;
 
-pub use api::{FlowResult, Scenario};
+pub use api::{Flow, FlowRecord, FlowResult, Link, Outcome, Pattern, Progress, Scenario, Sizes, Topology};
 pub use error::Error;
-pub use results::{FlowCounts, PacketCounts, SizeRow, Summary, WarmUpSummary, WorkloadSummary};
+pub use results::{FlowCounts, PacketCounts, SizeRow, Status, Summary, WarmUpSummary, WorkloadSummary};
 
 #[doc(hidden)]
 pub mod config;

@@ -2,7 +2,7 @@
 
 use super::key::Key;
 use super::links::select_queues;
-use super::options::WorkloadOptions;
+use super::options::Options;
 use super::settings::Settings;
 use super::values::{self, Event, EventKind};
 use crate::error::{Context, Result};
@@ -80,7 +80,7 @@ impl Settings {
     /// Also the time and the place of each event that may have an effect.
     pub(super) fn events(
         &self,
-        options: &WorkloadOptions,
+        Options { workload: options, output, .. }: &Options,
         scheme: &Instance,
         network: &Network,
         notes: &mut Notes,
@@ -113,7 +113,7 @@ impl Settings {
             }
         }
         if events.has_outage() {
-            if self.output()?.hops {
+            if output.hops {
                 refuse!(
                     "{}: a flow that moves around a failed link has no one path; use --series",
                     self.place(Key::Hops)

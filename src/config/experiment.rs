@@ -2,7 +2,7 @@
 
 use super::key::Key;
 use super::links::select_queues;
-use super::options::{LinkOptions, LiveOptions, OutputOptions, WorkloadOptions};
+use super::options::{LiveOptions, OutputOptions};
 use super::settings::Settings;
 use crate::error::{Context, Result};
 use crate::input::flow_list;
@@ -35,10 +35,6 @@ pub struct ExperimentConfig {
 }
 
 impl Settings {
-    pub fn output(&self) -> Result<OutputOptions> {
-        self.parse()
-    }
-
     fn imply_topology(&mut self) {
         if !self.is_given(Key::Topology)
             && let Some(topology) =
@@ -52,18 +48,17 @@ impl Settings {
     pub fn flows(mut self) -> Result<Workload> {
         self.check_events()?;
         self.imply_topology();
+        let (options, _) = self.typed()?;
         let theory = Theory { slot_rule: true, ..Theory::default() };
-        self.workload(&self.parse()?, &Profile { theory, ..Profile::default() })
+        self.workload(&options, &Profile { theory, ..Profile::default() })
     }
 
     pub fn experiment(mut self) -> Result<ExperimentConfig> {
         self.imply_topology();
-        let choice = self.choose_scheme()?;
-        let output = self.output()?;
-        self.check_output(&output, choice.profile.execution.carrier.is_external())?;
-        let links: LinkOptions = self.parse()?;
-        let options: WorkloadOptions = self.parse()?;
-        let mut workload = self.workload(&links, &choice.profile)?;
+        let (options, choice) = self.typed()?;
+        let output = &options.output;
+        self.check_output(output, choice.profile.execution.carrier.is_external())?;
+        let mut workload = self.workload(&options, &choice.profile)?;
         let topology = &workload.network.topology;
         let scheme = self.build_scheme(&choice, &workload.network)?;
         if scheme.profile.theory.coverage.is_regularised && workload.demand.max_slotted_load() >= 1.0 {
@@ -73,7 +68,7 @@ impl Settings {
                 topology.queue_name(workload.demand.busiest_queue())
             );
         }
-        let (live, _) = self.live(topology, &scheme.profile)?;
+        let (live, _) = self.live(&options, topology, &scheme.profile)?;
         let captured_queues = match &output.pcap {
             Some(list) => select_queues(topology, list).or_refuse(self.place(Key::Pcap))?,
             None => Vec::new(),
@@ -94,15 +89,15 @@ impl Settings {
         Ok(ExperimentConfig {
             events,
             event_places,
-            warm_up: options.warm_up.of(&workload),
-            series: self.series(&output, &workload, &scheme.profile)?,
+            warm_up: options.workload.warm_up.of(&workload),
+            series: self.series(output, &workload, &scheme.profile)?,
             settings: self,
             scheme,
             workload,
-            seed: options.seed,
-            c0: links.c0,
+            seed: options.workload.seed,
+            c0: options.links.c0,
             live,
-            output,
+            output: options.output,
             captured_queues,
         })
     }

@@ -52,6 +52,18 @@ pub struct Flags {
     values: Vec<(String, Vec<String>)>,
 }
 
+impl Settings {
+    /// The last of a flag's texts counts, as scripts may rely on that.
+    pub(super) fn last_of<'a>(&mut self, name: &str, texts: &'a [String]) -> Option<&'a str> {
+        let last = texts.last()?;
+        for earlier in texts.iter().filter(|text| *text != last) {
+            self.warnings
+                .push(format!("--{name} {earlier} has no effect: the later --{name} {last} replaces it"));
+        }
+        Some(last)
+    }
+}
+
 impl Flags {
     pub fn add_to(mut command: Command, groups: &[Group]) -> Command {
         if command.get_positionals().next().is_none() {

@@ -1,26 +1,18 @@
 //! Options that were given, but cannot take effect.
 
-use super::catalog::{self, Group};
+use super::catalog;
 use super::key::Key;
-use super::links::fault_rules;
-use super::options::{Clock, LinkOptions, LiveOptions, OutputOptions, TopologyOptions, WorkloadOptions};
-use super::settings::{Origin, Settings, Value};
-use crate::error::{Context, Result};
-use crate::units;
-
-/// What a command does with its settings.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    Generate,
-    Plan,
-    Simulate,
-    /// Real packets, on a fabric that nothing else can reach.
-    Run,
-    Launch,
-    Measure,
-}
+use super::options::{Clock, Options};
+use super::settings::{Origin, Purpose, Settings};
+use crate::schemes::Profile;
+use crate::units::Auto;
+use clap::ValueEnum;
 
 const ONE_JOB: &str = "a collective is one job, whose flows wait for each other";
+
+/// Those that only real packets heed.
+const OF_REAL_PACKETS: [Key; 7] =
+    [Key::Clock, Key::Dilation, Key::Workers, Key::Trains, Key::Fault, Key::BufferLimit, Key::IpBuffer];
 
 /// These say how a result was come by, and not what it is. So a saved scenario may have them under any command.
 const INCIDENTAL: [Key; 10] = [
@@ -36,10 +28,112 @@ const INCIDENTAL: [Key; 10] = [
     Key::Export,
 ];
 
+/// All that decides whether an option has an effect.
+struct Run<'a> {
+    purpose: Purpose,
+    settings: &'a Settings,
+    options: &'a Options,
+    profile: &'a Profile,
+}
+
+impl Run<'_> {
+    fn why_idle(&self, key: Key) -> Option<&'static str> {
+        self.why_idle_in_command(key)
+            .or_else(|| self.why_idle_on_clock(key))
+            .or_else(|| self.why_idle_alone(key))
+            .or_else(|| self.why_idle_in_scheme(key))
+    }
+
+    fn why_idle_in_command(&self, key: Key) -> Option<&'static str> {
+        use Purpose::{Embed, Generate, Plan, Run, Simulate};
+        Some(match (self.purpose, key) {
+            (Generate, Key::LinkDelay) => "a trace holds no delays",
+            (Generate, Key::Event | Key::LinkErrors) => "a trace holds no events",
+            (Generate | Plan, Key::WarmUp) => "this command measures nothing",
+            (Simulate | Embed, _) if OF_REAL_PACKETS.contains(&key) => {
+                "a simulation sends no real packets; `slotnet run` does"
+            }
+            (Simulate | Embed | Run, Key::Carry) => {
+                "programs run only on a fabric that you keep; use `slotnet launch`"
+            }
+            (Embed, Key::Pcap) => "a simulation has no packets to capture",
+            (Embed, Key::Timeout) => "the library reads no clock; use `Scenario::run_while`",
+            _ => return None,
+        })
+    }
+
+    fn why_idle_on_clock(&self, key: Key) -> Option<&'static str> {
+        if !matches!(self.purpose, Purpose::Run | Purpose::Launch) {
+            return None;
+        }
+        let may_have_ip = self.purpose == Purpose::Launch || self.profile.execution.carrier.is_external();
+        Some(match (self.options.live.clock, key) {
+            (Clock::Lockstep, Key::Dilation) => "lockstep keeps no real time",
+            (Clock::Lockstep, Key::IpBuffer) => "lockstep carries no IP traffic",
+            (Clock::Wall, Key::IpBuffer) if !may_have_ip => "this run has neither IP traffic nor kernel TCP",
+            (Clock::Wall, Key::Trains) => "the wall clock sends single frames",
+            _ => return None,
+        })
+    }
+
+    /// Some options only qualify another.
+    fn why_idle_alone(&self, key: Key) -> Option<&'static str> {
+        let Run { settings, options: Options { output, .. }, .. } = self;
+        let is_unfollowed = Key::GENERATOR.contains(&key) && !settings.follows(key);
+        Some(match key {
+            Key::RerouteAfter if !settings.takes_a_link_down() => "no --event takes a link down",
+            Key::PcapLimit if output.pcap.is_none() => "there is no --pcap",
+            Key::Force | Key::Hops | Key::Series if output.out.is_none() => "there is no --out",
+            _ if is_unfollowed && settings.workloads.is_empty() => ONE_JOB,
+            _ if is_unfollowed => "each [[workload]] has its own, or needs none",
+            _ => return None,
+        })
+    }
+
+    fn why_idle_in_scheme(&self, key: Key) -> Option<&'static str> {
+        Some(match key {
+            // The launch has warned of its own options.
+            _ if self.purpose == Purpose::Measure => return None,
+            Key::Laps if !self.settings.text(Key::Admission).eq_ignore_ascii_case("sfa-tokens") => {
+                "only --admission sfa-tokens has laps"
+            }
+            Key::C0 if !self.has_slot_rule() && !self.has_bound() => {
+                "it serves the slot rule and the theorem's bound, and neither applies"
+            }
+            _ => return None,
+        })
+    }
+
+    fn has_slot_rule(&self) -> bool {
+        self.profile.theory.slot_rule
+            && self.options.links.payload == Auto::Auto
+            && !self.settings.is_given(Key::Trace)
+    }
+
+    fn has_bound(&self) -> bool {
+        let coverage = self.profile.theory.coverage;
+        match self.purpose {
+            Purpose::Generate => false,
+            Purpose::Plan => true,
+            _ => coverage.wait || coverage.network,
+        }
+    }
+}
+
 impl Settings {
-    /// Adds a warning for each option that does nothing for this purpose. Wrong values are refused elsewhere.
-    pub fn used_for(mut self, purpose: Purpose) -> Settings {
-        for (key, reason) in self.idle_options(purpose) {
+    /// Each option that would do nothing if it were given, with the reason.
+    pub(super) fn idle_options(
+        &self,
+        purpose: Purpose,
+        options: &Options,
+        profile: &Profile,
+    ) -> Vec<(Key, &'static str)> {
+        let run = Run { purpose, settings: self, options, profile };
+        Key::value_variants().iter().filter_map(|&key| Some((key, run.why_idle(key)?))).collect()
+    }
+
+    pub(super) fn warn_of_idle_options(&mut self, purpose: Purpose, options: &Options, profile: &Profile) {
+        for (key, reason) in self.idle_options(purpose, options, profile) {
             self.warn_idle(key, reason);
         }
         for (_, table) in &self.workloads {
@@ -51,11 +145,6 @@ impl Settings {
             }
             self.warnings.append(&mut alone.warnings);
         }
-        // It would stop the clock from waiting. A wrong value stays, to be refused.
-        if purpose == Purpose::Run && self.parse::<LiveOptions>().is_ok() {
-            self.unset(&[Key::Carry]);
-        }
-        self
     }
 
     /// Defaults in a file are no one's wish, since a saved scenario lists them all.
@@ -64,7 +153,7 @@ impl Settings {
         let is_default =
             catalog::find(&key.name()).and_then(|known| known.default).as_ref() == Some(&value.text);
         let is_wish = match value.origin {
-            Origin::Flag => true,
+            Origin::Flag | Origin::Setter => true,
             Origin::Scenario => !is_default,
             Origin::Saved => !is_default && !INCIDENTAL.contains(&key),
             Origin::Pinned => false,
@@ -72,130 +161,6 @@ impl Settings {
         let prefix = format!("{} has no effect", value.place);
         if is_wish && !self.warnings.iter().any(|warning| warning.starts_with(&prefix)) {
             self.warnings.push(format!("{prefix}: {reason}"));
-        }
-    }
-
-    /// The last of a flag's texts counts, as scripts may rely on that.
-    pub(super) fn last_of<'a>(&mut self, name: &str, texts: &'a [String]) -> Option<&'a str> {
-        let last = texts.last()?;
-        for earlier in texts.iter().filter(|text| *text != last) {
-            self.warnings
-                .push(format!("--{name} {earlier} has no effect: the later --{name} {last} replaces it"));
-        }
-        Some(last)
-    }
-
-    /// Refuses a wrong value even where this command has no use for it.
-    pub(super) fn check_set_aside(&self) -> Result<()> {
-        let aside = Settings { values: self.set_aside.clone(), ..Settings::default() };
-        aside.parse::<TopologyOptions>()?;
-        aside.parse::<LinkOptions>()?;
-        aside.parse::<WorkloadOptions>()?;
-        aside.parse::<OutputOptions>()?;
-        aside.check_events()?;
-        aside.choose_scheme()?;
-        let faults = aside.parse::<LiveOptions>()?.fault.unwrap_or_default();
-        fault_rules(&faults).map(drop).or_refuse(aside.place(Key::Fault))
-    }
-
-    pub(super) fn idle_options(&self, purpose: Purpose) -> Vec<(Key, &'static str)> {
-        let mut idle = Vec::new();
-        let Ok(choice) = self.choose_scheme() else { return idle };
-        let is_lockstep = self.parse::<LiveOptions>().is_ok_and(|live| live.clock == Clock::Lockstep);
-        match purpose {
-            Purpose::Generate => idle.push((Key::LinkDelay, "a trace holds no delays")),
-            Purpose::Simulate => {
-                for key in [
-                    Key::Clock,
-                    Key::Dilation,
-                    Key::Workers,
-                    Key::Trains,
-                    Key::Fault,
-                    Key::BufferLimit,
-                    Key::IpBuffer,
-                ] {
-                    idle.push((key, "a simulation sends no real packets; `slotnet run` does"));
-                }
-            }
-            Purpose::Run | Purpose::Launch if is_lockstep => {
-                idle.push((Key::Dilation, "lockstep keeps no real time"));
-                idle.push((Key::IpBuffer, "lockstep carries no ordinary traffic"));
-            }
-            Purpose::Run if !choice.profile.execution.carrier.is_external() => {
-                idle.push((Key::IpBuffer, "this run has neither ordinary traffic nor kernel TCP"));
-            }
-            _ => {}
-        }
-        if matches!(purpose, Purpose::Run | Purpose::Launch) && !is_lockstep {
-            idle.push((Key::Trains, "the wall clock sends single frames"));
-        }
-        if matches!(purpose, Purpose::Run | Purpose::Simulate) {
-            idle.push((Key::Carry, "programs run only on a fabric that you keep; use `slotnet launch`"));
-        }
-        if matches!(purpose, Purpose::Generate | Purpose::Plan) {
-            idle.push((Key::WarmUp, "this command measures nothing"));
-        }
-        if purpose == Purpose::Generate {
-            idle.extend([Key::Event, Key::LinkErrors].map(|key| (key, "a trace holds no events")));
-        }
-        if !self.takes_a_link_down() {
-            idle.push((Key::RerouteAfter, "no --event takes a link down"));
-        }
-        for key in Key::GENERATOR.into_iter().filter(|&key| !self.follows(key)) {
-            idle.push((
-                key,
-                if self.workloads.is_empty() {
-                    ONE_JOB
-                } else {
-                    "each [[workload]] has its own, or needs none"
-                },
-            ));
-        }
-        if !self.is_given(Key::Pcap) {
-            idle.push((Key::PcapLimit, "there is no --pcap"));
-        }
-        if !self.is_given(Key::Out) {
-            idle.extend([Key::Force, Key::Hops, Key::Series].map(|key| (key, "there is no --out")));
-        }
-        if purpose == Purpose::Measure {
-            // The launch has warned of its own options.
-            return idle;
-        }
-        if !self.text(Key::Admission).eq_ignore_ascii_case("sfa-tokens") {
-            idle.push((Key::Laps, "only --admission sfa-tokens has laps"));
-        }
-        let has_slot_rule = choice.profile.theory.slot_rule
-            && self.text(Key::Payload).eq_ignore_ascii_case("auto")
-            && !self.is_given(Key::Trace);
-        let coverage = choice.profile.theory.coverage;
-        let has_bound = match purpose {
-            Purpose::Generate => false,
-            Purpose::Plan => true,
-            _ => coverage.wait || coverage.network,
-        };
-        if !has_slot_rule && !has_bound {
-            idle.push((Key::C0, "it serves the slot rule and the theorem's bound, and neither applies"));
-        }
-        idle
-    }
-
-    /// Warns where a scenario asks for other links or agents than those that an earlier command has set up.
-    pub fn compare_with(&mut self, running: &Settings, groups: &[Group]) {
-        let bytes = |value: &Value| value.file.as_ref().map(|file| file.bytes.clone());
-        for (name, value) in &self.set_aside {
-            let actual = running.text_of(name);
-            let is_same = match value.file {
-                Some(_) => bytes(value) == running.values.get(name).and_then(bytes),
-                None => value.text.eq_ignore_ascii_case("auto") || units::is_same(&value.text, &actual),
-            };
-            let is_measured_anew = value.origin == Origin::Saved && actual == "auto";
-            if !is_same
-                && !is_measured_anew
-                && catalog::find(name).is_some_and(|known| groups.contains(&known.group))
-            {
-                self.warnings
-                    .push(format!("{} has no effect: the fabric already runs with `{actual}`", value.place));
-            }
         }
     }
 }

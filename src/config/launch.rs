@@ -2,7 +2,7 @@
 
 use super::key::Key;
 use super::links::{FaultPlan, fault_plan};
-use super::options::{Clock, LiveOptions, Workers};
+use super::options::{Clock, LiveOptions, Options, Workers};
 use super::settings::Settings;
 use crate::error::{Context, Result};
 use crate::network::Network;
@@ -23,16 +23,21 @@ pub struct LaunchConfig {
 
 impl Settings {
     pub fn launch(&self) -> Result<LaunchConfig> {
-        let choice = self.choose_scheme()?;
-        let network = Arc::new(self.network(&self.parse()?, &choice.profile)?);
-        let (live, faults) = self.live(&network.topology, &choice.profile)?;
         let mut settings = self.clone();
+        let (options, choice) = settings.typed()?;
+        let network = Arc::new(self.network(&options, &choice.profile)?);
+        let (live, faults) = self.live(&options, &network.topology, &choice.profile)?;
         settings.pin(Key::Payload, network.payload());
         Ok(LaunchConfig { settings, scheme: self.build_scheme(&choice, &network)?, network, live, faults })
     }
 
-    pub(super) fn live(&self, topology: &Topology, profile: &Profile) -> Result<(LiveOptions, FaultPlan)> {
-        let mut live: LiveOptions = self.parse()?;
+    pub(super) fn live(
+        &self,
+        options: &Options,
+        topology: &Topology,
+        profile: &Profile,
+    ) -> Result<(LiveOptions, FaultPlan)> {
+        let mut live = options.live.clone();
         let nodes = topology.nodes().len();
         if let Auto::Given(Workers::Count(count)) = live.workers
             && count > nodes

@@ -2,7 +2,7 @@
 
 use super::catalog;
 use super::key::Key;
-use super::options::{LinkOptions, Routes, TopologyOptions};
+use super::options::{LinkOptions, Options, Routes};
 use super::settings::Settings;
 use crate::error::{Context, Error, Result};
 use crate::network::{FULL_PAYLOAD, Framing, Network, Timing};
@@ -15,15 +15,13 @@ const MAX_BYTES_IN_FLIGHT: f64 = 1e9;
 
 impl Settings {
     pub fn topology(&self) -> Result<Arc<Topology>> {
+        self.build_topology(&self.parse()?)
+    }
+
+    fn build_topology(&self, options: &Options) -> Result<Arc<Topology>> {
         match self.file(Key::Topology) {
-            Some(file) => {
-                let rate = self.is_given(Key::Rate).then(|| self.parse::<LinkOptions>()).transpose()?;
-                input::topology::read(file, rate.map(|links| links.rate))
-            }
-            None => {
-                let family = self.parse::<TopologyOptions>()?.topology;
-                family.build().map(Arc::new).or_refuse(self.place(Key::Topology))
-            }
+            Some(file) => input::topology::read(file, self.is_given(Key::Rate).then_some(options.links.rate)),
+            None => options.graph.topology.build().map(Arc::new).or_refuse(self.place(Key::Topology)),
         }
     }
 
@@ -33,8 +31,8 @@ impl Settings {
     }
 
     /// `--payload auto` gives the full payload here; a workload may then ask for less.
-    pub(super) fn network(&self, links: &LinkOptions, profile: &Profile) -> Result<Network> {
-        let topology = self.topology()?;
+    pub(super) fn network(&self, options: &Options, profile: &Profile) -> Result<Network> {
+        let (topology, links) = (self.build_topology(options)?, &options.links);
         let keeps_its_rates = topology.has_filled_rates || !self.is_given(Key::Rate);
         let rate = topology.slowest_rate().filter(|_| keeps_its_rates).unwrap_or(links.rate);
         let (delays_s, key): (Arc<[f64]>, _) =

@@ -11,6 +11,21 @@ use std::path::PathBuf;
 
 pub const LEAST_BUFFER_LIMIT: u64 = 64_000_000;
 
+/// All of them, as typed values.
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    pub graph: TopologyOptions,
+    #[command(flatten)]
+    pub links: LinkOptions,
+    #[command(flatten)]
+    pub workload: WorkloadOptions,
+    #[command(flatten)]
+    pub live: LiveOptions,
+    #[command(flatten)]
+    pub output: OutputOptions,
+}
+
 #[derive(Args)]
 pub struct TopologyOptions {
     /// fat-tree:K[,OVERSUBSCRIPTION], leaf-spine:LEAVES,SPINES,HOSTS_PER_LEAF, or a file

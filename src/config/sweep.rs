@@ -1,10 +1,9 @@
 //! From a sweep's options to the settings of its cells.
 
 use super::catalog;
-use super::idle::Purpose;
 use super::key::Key;
 use super::options::LinkOptions;
-use super::settings::{Settings, scheme_named};
+use super::settings::{Purpose, Settings, scheme_named};
 use crate::error::{Context, Result};
 use crate::network::Timing;
 use crate::schemes::Profile;
@@ -43,6 +42,15 @@ pub struct CellConfig {
     /// The scheme for whose sake this one runs under another timing than it would alone.
     pub timed_for: Option<&'static str>,
     pub settings: Settings,
+}
+
+impl CellConfig {
+    /// Wrong values are refused when the cell is resolved.
+    fn idle_options(&self) -> Vec<(Key, &'static str)> {
+        let purpose = if self.mode == Mode::Sim { Purpose::Simulate } else { Purpose::Run };
+        let Ok((options, choice)) = self.settings.clone().typed() else { return Vec::new() };
+        self.settings.idle_options(purpose, &options, &choice.profile)
+    }
 }
 
 impl Settings {
@@ -133,15 +141,13 @@ impl Settings {
         }
         let schemes: Vec<&CellConfig> =
             cells.chunk_by(|a, b| a.scheme == b.scheme).map(|cells| &cells[0]).collect();
-        let idle_in = |cell: &CellConfig| {
-            cell.settings.idle_options(if cell.mode == Mode::Sim { Purpose::Simulate } else { Purpose::Run })
-        };
-        for (key, reason) in schemes.iter().flat_map(|cell| idle_in(cell)) {
-            let uses = |cell: &&CellConfig| {
-                cell.settings.is_given(key) && idle_in(cell).iter().all(|idle| idle.0 != key)
-            };
+        let idle: Vec<_> = schemes.iter().map(|cell| cell.idle_options()).collect();
+        for &(key, reason) in idle.iter().flatten() {
+            let is_used = schemes.iter().zip(&idle).any(|(cell, idle)| {
+                cell.settings.is_given(key) && idle.iter().all(|&(other, _)| other != key)
+            });
             // The clock chooses how the cells run.
-            if key != Key::Clock && !schemes.iter().any(uses) {
+            if key != Key::Clock && !is_used {
                 settings.warn_idle(key, reason);
             }
         }

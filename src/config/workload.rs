@@ -1,7 +1,7 @@
 //! From settings to the flows that are offered.
 
 use super::key::Key;
-use super::options::{Interpolation, LinkOptions, Routes, WorkloadOptions};
+use super::options::{Interpolation, LinkOptions, Options, Routes, WorkloadOptions};
 use super::settings::Settings;
 use super::several::{MOST_FLOWS_HELD, Part};
 use super::values::PatternName;
@@ -48,8 +48,9 @@ fn cost_of_routes(network: &Network) -> String {
 }
 
 impl Settings {
-    pub(super) fn workload(&self, links: &LinkOptions, profile: &Profile) -> Result<Workload> {
-        let mut network = self.network(links, profile)?;
+    pub(super) fn workload(&self, options: &Options, profile: &Profile) -> Result<Workload> {
+        let links = &options.links;
+        let mut network = self.network(options, profile)?;
         let mut notes = network.topology.notes.clone();
         notes.warnings.extend_from_slice(self.warnings());
         if links.routes == Routes::UpDown {

@@ -3,6 +3,7 @@
 mod plan;
 mod recorder;
 mod resolved;
+mod run;
 mod schedule;
 mod sim;
 mod stages;
@@ -11,6 +12,7 @@ mod stuck;
 pub use plan::Plan;
 pub use recorder::Recorder;
 pub use resolved::Experiment;
+pub use run::Observer;
 pub use schedule::Schedule;
 pub use sim::Simulation;
 pub use stuck::StuckWatch;

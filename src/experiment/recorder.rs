@@ -222,10 +222,21 @@ impl Recorder {
 
     /// Flags every open and every unstarted flow with `status`, and publishes the files.
     pub fn finish(
+        self,
+        unstarted: impl Iterator<Item = Flow>,
+        status: Status,
+        totals: Totals,
+    ) -> Result<Summary> {
+        self.finish_watched(unstarted, status, totals, |_| {})
+    }
+
+    /// Also shows those flows' records to `watch`.
+    pub(super) fn finish_watched(
         mut self,
         unstarted: impl Iterator<Item = Flow>,
         status: Status,
         mut totals: Totals,
+        mut watch: impl FnMut(&Record),
     ) -> Result<Summary> {
         self.write_series(true)?;
         totals.warnings.extend(self.files.as_ref().and_then(|files| files.series.as_ref()?.warning()));
@@ -234,6 +245,7 @@ impl Recorder {
         loop {
             while let Some(record) = self.collector.close_record(status) {
                 self.write(&record)?;
+                watch(&record);
             }
             let Some(flow) = unstarted.next() else { break };
             self.collector.offer(flow);

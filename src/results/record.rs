@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// How a flow ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Status {
     Done,
     /// A link of its path stopped carrying frames.
@@ -22,6 +23,7 @@ pub enum Status {
 }
 
 impl Status {
+    /// As in `flows.csv`.
     pub fn name(self) -> &'static str {
         match self {
             Status::Done => "done",

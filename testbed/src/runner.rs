@@ -3,16 +3,15 @@
 use crate::console::{self, StopCondition};
 use crate::fabric::{Fabric, PrivateFabric};
 use crate::{launch, meter};
+use indicatif::ProgressBar;
 use slotnet::config::{Key, Purpose, Settings};
 use slotnet::error::Result;
-use slotnet::experiment::{Experiment, Recorder, Simulation};
-use slotnet::results::{Status, Summary, Totals};
+use slotnet::experiment::{Experiment, Observer, Recorder};
+use slotnet::results::{Status, Summary};
 use slotnet::units;
 use slotnet_agents::control::messages::LaunchStatus;
 use slotnet_agents::setup::Setup;
 
-/// Simulation steps between two updates of the files and the terminal.
-const STEPS_PER_CHECK: usize = 16;
 /// A trace's flows come no slower on slower links, so the search for a rate needs an end.
 const LOWEST_CHOSEN_RATE: f64 = 1e5;
 
@@ -70,30 +69,25 @@ pub fn simulate(settings: Settings) -> Result<Summary> {
         let place = experiment.settings.place(Key::Pcap);
         slotnet::refuse!("{place}: `sim` has no packets; use `slotnet run --clock lockstep`");
     }
-    let mut simulation = Simulation::new(&experiment)?;
-    let mut recorder = Recorder::new(&experiment)?;
     let bar = console::progress_bar(experiment.workload.count, "flows");
-    let mut ending = None;
-    while ending.is_none() && !recorder.is_complete() {
-        // One step may take long, so none is begun once the run must end.
-        let halt = (0..STEPS_PER_CHECK)
-            .take_while(|_| stop.exhausted().is_none())
-            .map(|_| simulation.step(&mut recorder.collector))
-            .find(|step| *step != Ok(true));
-        recorder.flush(|_| {})?;
-        bar.set_position(recorder.collector.ended);
-        ending = match halt {
-            _ if recorder.is_complete() => None,
-            Some(Err(error)) => Some((Status::RunFailed, error.to_string())),
-            Some(Ok(_)) => {
-                Some((Status::RunFailed, "the simulation has run out of events or of time".into()))
-            }
-            None => stop.exhausted(),
-        };
+    experiment.simulate(&mut Terminal { stop, bar })
+}
+
+struct Terminal {
+    stop: StopCondition,
+    bar: ProgressBar,
+}
+
+impl Observer for Terminal {
+    fn progress(&mut self, ended_flows: u64) {
+        self.bar.set_position(ended_flows);
     }
-    let (status, error) = ending.unzip();
-    let (totals, unstarted) = simulation.finish();
-    let error = totals.error.clone().or(error);
-    let totals = Totals { elapsed_s: stop.started.elapsed().as_secs_f64(), error, ..totals };
-    recorder.finish(unstarted, status.unwrap_or(Status::RunFailed), totals)
+
+    fn reason_to_stop(&mut self) -> Option<(Status, String)> {
+        self.stop.exhausted()
+    }
+
+    fn elapsed_s(&self) -> f64 {
+        self.stop.started.elapsed().as_secs_f64()
+    }
 }

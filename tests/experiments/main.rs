@@ -5,6 +5,7 @@ mod common;
 mod connections;
 mod dependent;
 mod events;
+mod library;
 mod outcome;
 mod parts;
 mod routes;

@@ -13,6 +13,7 @@ mod netbench;
 mod own;
 
 pub use hpcc::ERROR_RATES_IGNORED;
+pub use listing::check_name;
 
 use super::cells::Table;
 use super::file::InputFile;

@@ -67,9 +67,9 @@ pub fn launch(folder: Folder, mut options: Settings, restart: bool) -> Result<()
     let mut fabric = Fabric::open(folder)?;
     let mut settings = fabric.description.settings.only(&[Group::Topology]);
     options.compare_with(&settings, &[Group::Topology]);
-    settings.overlay(options.used_for(Purpose::Launch));
-    let setup = Setup::resolve(settings.clone())?;
-    console::warn(settings.warnings());
+    settings.overlay(options);
+    let setup = Setup::resolve(settings.clone().used_for(Purpose::Launch))?;
+    console::warn(setup.settings.warnings());
     console::warn(&setup.scheme.warnings());
     let is_healthy =
         |status: LaunchStatus| status.is_ready && status.workers.iter().all(|worker| worker.is_responding);

@@ -1,0 +1,13 @@
+//! The library's public interface.
+
+mod generator;
+mod outcome;
+mod scenario;
+mod topology;
+mod trace;
+
+pub use generator::{Pattern, Sizes};
+pub use outcome::{FlowRecord, FlowResult, Outcome, Progress};
+pub use scenario::Scenario;
+pub use topology::{Link, Topology};
+pub use trace::Flow;

@@ -1,0 +1,62 @@
+//! A simulation from its first flow to its summary, for the command and the library alike.
+
+use super::recorder::Recorder;
+use super::resolved::Experiment;
+use super::sim::Simulation;
+use crate::error::Result;
+use crate::results::{Record, Status, Summary, Totals};
+
+/// Steps between two updates of the files and the observer.
+const STEPS_PER_FLUSH: usize = 16;
+
+/// Whoever waits for a simulation.
+pub trait Observer {
+    /// Gets every offered flow once, in the order of `flows.csv`.
+    fn record(&mut self, _record: &Record) {}
+
+    fn progress(&mut self, ended_flows: u64);
+
+    /// Asked before each step, as one step may take long. The status is for the flows that are left.
+    fn reason_to_stop(&mut self) -> Option<(Status, String)>;
+
+    /// Real time, which this crate cannot read.
+    fn elapsed_s(&self) -> f64 {
+        0.0
+    }
+}
+
+/// Plays some steps, and says why there can be no more, if so.
+fn play(
+    simulation: &mut Simulation,
+    recorder: &mut Recorder,
+    observer: &mut impl Observer,
+) -> Option<(Status, String)> {
+    (0..STEPS_PER_FLUSH).find_map(|_| {
+        observer.reason_to_stop().or_else(|| match simulation.step(&mut recorder.collector) {
+            Ok(true) => None,
+            Ok(false) => Some((Status::RunFailed, "the simulation has run out of events or of time".into())),
+            Err(error) => Some((Status::RunFailed, error.to_string())),
+        })
+    })
+}
+
+impl Experiment {
+    /// A run that ends early still has a summary, which gives the cause.
+    pub fn simulate(&self, observer: &mut impl Observer) -> Result<Summary> {
+        let mut simulation = Simulation::new(self)?;
+        let mut recorder = Recorder::new(self)?;
+        let mut ending = None;
+        while ending.is_none() && !recorder.is_complete() {
+            let halt = play(&mut simulation, &mut recorder, observer);
+            recorder.flush(|record| observer.record(record))?;
+            observer.progress(recorder.collector.ended);
+            ending = halt.filter(|_| !recorder.is_complete());
+        }
+        let (status, error) = ending.unzip();
+        let (totals, unstarted) = simulation.finish();
+        let error = totals.error.clone().or(error);
+        let totals = Totals { elapsed_s: observer.elapsed_s(), error, ..totals };
+        let status = status.unwrap_or(Status::RunFailed);
+        recorder.finish_watched(unstarted, status, totals, |record| observer.record(record))
+    }
+}
