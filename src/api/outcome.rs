@@ -47,6 +47,7 @@ pub struct FlowRecord {
     pub status: Status,
     pub workload: String,
     pub latest_finish_slots: Option<f64>,
+    pub connection: Option<String>,
 }
 
 fn with_spaces<S: Serializer>(path: &[String], serializer: S) -> Result<S::Ok, S::Error> {
@@ -63,11 +64,14 @@ impl FlowRecord {
         let (flow, topology) = (&record.flow, &network.topology);
         let slots = |time: Option<Time>| time.map(|time| network.slots(time));
         let seconds = |span: Option<Time>| span.map(|span| network.seconds(span));
+        let source = topology.source(&flow.route);
+        let nodes = [source].into_iter().chain(flow.route.iter().map(|&queue| topology.queue(queue).to));
+        let connection = workload.connections.name_of(flow.id);
         FlowRecord {
             id: flow.id.0,
-            src: topology.name(topology.source(&flow.route)).into(),
+            src: topology.name(source).into(),
             dst: topology.name(topology.destination(&flow.route)).into(),
-            path: topology.path_text(&flow.route).split(' ').map(String::from).collect(),
+            path: nodes.map(|node| topology.name(node).into()).collect(),
             bytes: flow.bytes.0,
             packets: network.packets(flow.bytes).into(),
             arrival_slots: slots((flow.arrival < Time::NEVER).then_some(flow.arrival)),
@@ -81,6 +85,7 @@ impl FlowRecord {
             status: record.status(),
             workload: workload.parts[workload.part_of(flow.id)].name.clone(),
             latest_finish_slots: slots(record.latest_finish),
+            connection: (!connection.is_empty()).then(|| connection.into()),
         }
     }
 }

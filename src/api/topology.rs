@@ -6,7 +6,7 @@ use crate::input::topology::check_name;
 use crate::{names, refuse, units};
 use std::collections::BTreeSet;
 
-/// Hosts, switches and the links between them. Hosts are numbered in the order in which they were added.
+/// Hosts, switches and the links between them.
 #[derive(Debug, Clone, Default)]
 pub struct Topology {
     /// In the form in which names are compared.

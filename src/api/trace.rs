@@ -5,7 +5,7 @@ use crate::input::InputFile;
 use crate::refuse;
 use rustc_hash::FxHashMap;
 
-const COLUMNS: [&str; 7] = ["id", "src", "dst", "bytes", "start_s", "path", "after"];
+const COLUMNS: [&str; 8] = ["id", "src", "dst", "bytes", "start_s", "path", "after", "connection"];
 
 /// A flow to offer: one row of a trace. Its values are checked by [`Scenario::trace`](crate::Scenario::trace).
 #[derive(Debug, Clone, PartialEq)]
@@ -17,13 +17,23 @@ pub struct Flow {
     start_s: f64,
     path: Vec<String>,
     after: Vec<u64>,
+    connection: String,
 }
 
 impl Flow {
-    /// It starts at time 0. A host is given by its name or its number.
+    /// It starts at time 0. A host is given by its name, and the number 3 means `h3`.
     pub fn new(src: impl ToString, dst: impl ToString, bytes: u64) -> Flow {
         let (src, dst) = (src.to_string(), dst.to_string());
-        Flow { id: None, src, dst, bytes, start_s: 0.0, path: Vec::new(), after: Vec::new() }
+        Flow {
+            id: None,
+            src,
+            dst,
+            bytes,
+            start_s: 0.0,
+            path: Vec::new(),
+            after: Vec::new(),
+            connection: String::new(),
+        }
     }
 
     /// By default its place in the list, from 0.
@@ -46,16 +56,23 @@ impl Flow {
         Flow { after: ids.into_iter().collect(), ..self }
     }
 
+    /// Flows with the same label, source and destination share one connection.
+    pub fn connection(self, label: impl Into<String>) -> Flow {
+        Flow { connection: label.into(), ..self }
+    }
+
     /// As far as that can be done without a topology.
     fn check(&self) -> Result<(), String> {
         let ends = [("src", &self.src), ("dst", &self.dst)];
         for (field, name) in ends.into_iter().chain(self.path.iter().map(|node| ("path", node))) {
-            if name.is_empty() || name.contains(|c: char| c.is_whitespace() || c.is_control()) {
+            if name.is_empty() || name.contains(char::is_control) {
                 return Err(format!("{field}: {name:?} is no name of a node"));
             }
         }
         if self.bytes == 0 {
             Err("bytes: a flow has at least 1".into())
+        } else if self.connection.contains(char::is_control) || self.connection.trim() != self.connection {
+            Err(format!("connection: {:?} has a control character, or a space at an end", self.connection))
         } else if !(0.0..f64::INFINITY).contains(&self.start_s) {
             Err(format!("start_s: {} must be finite and not negative", self.start_s))
         } else {
@@ -64,9 +81,18 @@ impl Flow {
     }
 
     fn into_row(self, id: u64) -> [String; COLUMNS.len()] {
-        let Flow { src, dst, bytes, start_s, path, after, .. } = self;
+        let Flow { src, dst, bytes, start_s, path, after, connection, .. } = self;
         let after: Vec<_> = after.iter().map(u64::to_string).collect();
-        [id.to_string(), src, dst, bytes.to_string(), start_s.to_string(), path.join(" "), after.join(" ")]
+        [
+            id.to_string(),
+            src,
+            dst,
+            bytes.to_string(),
+            start_s.to_string(),
+            path.join(" "),
+            after.join(" "),
+            connection,
+        ]
     }
 }
 

@@ -176,7 +176,7 @@ pub struct LiveOptions {
     /// Memory for the packets that switches hold; auto is a third of what is free
     #[arg(long, value_name = "SIZE", default_value = "auto", value_parser = units::auto(buffer_limit))]
     pub buffer_limit: Auto<u64>,
-    /// The packets of ordinary traffic and of kernel TCP that a port holds
+    /// The packets of IP traffic and of kernel TCP that a port holds
     #[arg(long, value_name = "PACKETS", default_value = "250", value_parser = ip_buffer)]
     pub ip_buffer: usize,
     /// TCP ports, as in 80,6379, whose connections between hosts travel as scheduled flows

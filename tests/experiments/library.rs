@@ -29,7 +29,7 @@ fn assert_blames<T>(result: Result<T, Error>, place: &str) {
 
 #[test]
 fn flows_from_memory_cross_a_topology_from_memory() -> Checked {
-    let flows = [Flow::new("a", "c", 1400).id(7).start_s(1e-3), Flow::new(2, 1, 2800).id(9).after([7])];
+    let flows = [Flow::new("a", "c", 1400).id(7).start_s(1e-3), Flow::new("c", "b", 2800).id(9).after([7])];
     let flows = on_star(flows)?.with("timing", "bytes")?.with("header", "0")?.run()?.flows;
     assert_eq!((flows[0].id, flows[1].id, flows[1].packets), (7, 9, 2));
     assert_eq!(flows[1].path, ["c", "s", "b"]);
@@ -76,10 +76,12 @@ fn the_saved_scenario_repeats_an_experiment_from_memory() -> Checked {
     let folder = tempfile::tempdir().unwrap();
     let [first, second] = ["first", "second"].map(|name| folder.path().join(name));
     let flows = [Flow::new("a", "c", 50_000).path(["a", "s", "c"]), Flow::new("b", "c", 9000).after([0])];
-    let scenario = on_star(flows)?.trace([Flow::new("b", "a", 100).start_s(1.0 / 3e3)])?;
+    let scenario =
+        on_star(flows)?.trace([Flow::new("b", "a", 100).connection("x, \"y\"").start_s(1.0 / 3e3)])?;
     let outcome = scenario.with("load", "0.2")?.flows(5)?.out(&first)?.run()?;
     let workloads: Vec<_> = outcome.summary.workloads.iter().map(|own| own.name.as_str()).collect();
     assert_eq!((&workloads[..2], outcome.flows.len()), (&["trace", "trace-2"][..], 8));
+    assert!(outcome.flows.iter().any(|flow| flow.connection.as_deref() == Some("x, \"y\"")));
 
     let again = Scenario::read(first.join("scenario.toml"))?.out(&second)?.run()?;
     assert_eq!(again.flows, outcome.flows);
@@ -160,6 +162,7 @@ fn a_wrong_value_is_blamed_on_its_field() -> Checked {
         (Flow::new("a", "nowhere", 1), "dst: "),
         (Flow::new("a", "b", 0), "bytes: "),
         (good().start_s(f64::NAN), "start_s: "),
+        (good().connection("a\nb"), "connection: "),
         (good().id(0), "id: "),
         (good().path(["a", "s", "c"]), "path "),
         (good().after([5]), "after: "),
