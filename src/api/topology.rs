@@ -71,6 +71,8 @@ impl Topology {
         let place = format!("link {a} {b}");
         if let Some(name) = [&a, &b].into_iter().find(|name| !self.names.contains(&names::folded(name))) {
             refuse!("{place}: there is no node `{name}`; add it first, as a host or a switch");
+        } else if names::folded(&a) == names::folded(&b) {
+            refuse!("{place}: a link joins two different nodes");
         }
         let mut line = place.clone();
         if let Some(rate) = rate_bps.map(|rate| format!("{rate}bps")) {

@@ -95,13 +95,13 @@ fn the_saved_scenario_repeats_an_experiment_from_memory() -> Checked {
 fn a_record_has_every_cell_of_its_row() -> Checked {
     for scheme in ["shah-xie", "head-start", "dctcp"] {
         let folder = tempfile::tempdir().unwrap();
-        let scenario = Scenario::new().scheme(scheme)?.flows(400)?.out(folder.path())?;
+        let scenario = Scenario::new().scheme(scheme)?.flows(3000)?.out(folder.path())?;
         let outcome = scenario.run_while(|progress| progress.ended_flows < 20)?;
         let mut ours = csv::Writer::from_writer(Vec::new());
         outcome.flows.iter().for_each(|flow| ours.serialize(flow).unwrap());
         let ours = String::from_utf8(ours.into_inner().unwrap()).unwrap();
         let saved = read(folder.path(), "flows.csv");
-        assert_eq!([&ours, &saved].map(|text| text.lines().count()), [401; 2]);
+        assert_eq!([&ours, &saved].map(|text| text.lines().count()), [3001; 2]);
         for (ours, saved) in ours.split([',', '\n']).zip(saved.split([',', '\n'])) {
             match (ours.parse::<f64>(), saved.parse::<f64>()) {
                 (Ok(a), Ok(b)) => assert!((a - b).abs() <= 1e-6 * b, "{scheme}: {a} is saved as {b}"),
@@ -109,7 +109,7 @@ fn a_record_has_every_cell_of_its_row() -> Checked {
             }
         }
         let interrupted = outcome.flows.iter().filter(|flow| flow.status == Status::Interrupted).count();
-        assert!((1..=380).contains(&interrupted), "{interrupted}");
+        assert!((1..=2980).contains(&interrupted), "{interrupted}");
         assert_eq!(outcome.summary.flows.unfinished, interrupted as u64);
     }
     Ok(())
@@ -153,7 +153,9 @@ fn a_wrong_value_is_blamed_on_its_field() -> Checked {
     assert_blames(star()?.link(Link::new("a", "x")), "link a x: there is no node `x`");
     assert_blames(star()?.link(Link::new("a", "s").rate_bps(0.0)), "link a s: rate_bps: ");
     assert_blames(star()?.link(Link::new("a", "s").delay_s(f64::INFINITY)), "link a s: delay_s: ");
-    assert_blames(new().topology(&star()?.link(Link::new("s", "s"))?)?.run(), "topology: link s s: ");
+    assert_blames(star()?.link(Link::new("s", "S")), "link s S: ");
+    let too_fast = star()?.host("d")?.link(Link::new("d", "s").rate_bps(1e15))?;
+    assert_blames(new().topology(&too_fast)?.run(), "topology: link d s: ");
 
     assert_blames(new().trace([]), "trace: the list is empty");
     let good = || Flow::new("a", "b", 1);
