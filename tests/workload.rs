@@ -70,8 +70,13 @@ fn bad_options_name_the_place_and_the_fix() {
 }
 
 /// Those that keep time in floats, and those that pace by it.
-const FLUID_SCHEMES: [&str; 5] =
-    ["scheme=pf-lcfs", "scheme=flowtune", "admission=pf", "admission=sfa-exact", "admission=sfa-tokens"];
+const FLUID_SCHEMES: [&str; 5] = [
+    "scheme=pf-lcfs tie-break=link",
+    "scheme=flowtune tie-break=link",
+    "admission=pf",
+    "admission=sfa-exact",
+    "admission=sfa-tokens",
+];
 
 #[test]
 fn a_vanishing_load_strands_no_flow() {

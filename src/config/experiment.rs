@@ -2,7 +2,7 @@
 
 use super::key::Key;
 use super::links::select_queues;
-use super::options::{LiveOptions, OutputOptions};
+use super::options::{LiveOptions, OutputOptions, Ties};
 use super::settings::Settings;
 use crate::error::{Context, Result};
 use crate::input::flow_list;
@@ -21,6 +21,7 @@ pub struct ExperimentConfig {
     pub scheme: Instance,
     pub workload: Workload,
     pub seed: u64,
+    pub keeps_link_order: bool,
     pub c0: f64,
     pub warm_up: WarmUp,
     pub events: LinkEvents,
@@ -86,6 +87,12 @@ impl Settings {
         workload.notes.warnings.extend(scheme.warnings());
         let (events, event_places) =
             self.events(&options, &scheme, &workload.network, &mut workload.notes)?;
+        let keeps_link_order = options.workload.tie_break == Ties::Link;
+        if keeps_link_order && !scheme.profile.execution.keeps_link_order {
+            let remark = "packets of one instant keep the order of their links, which favours some senders; \
+                          --tie-break random favours none";
+            workload.notes.remarks.push(remark.into());
+        }
         Ok(ExperimentConfig {
             events,
             event_places,
@@ -95,6 +102,7 @@ impl Settings {
             scheme,
             workload,
             seed: options.workload.seed,
+            keeps_link_order,
             c0: options.links.c0,
             live,
             output: options.output,

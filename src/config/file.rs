@@ -142,7 +142,17 @@ impl Settings {
                 file.name
             );
         }
+        // Releases without this option had the links' order.
+        if is_saved && !settings.is_given(Key::TieBreak) {
+            settings.pin(Key::TieBreak, "link");
+        }
         Ok(settings)
+    }
+
+    /// Forgets what a stored scenario means only because its release had no such option.
+    pub fn without_implied(mut self) -> Settings {
+        self.values.retain(|_, value| value.origin != Origin::Pinned);
+        self
     }
 
     /// The input files, each with the path that [`Settings::to_toml`] gives it inside a result folder.

@@ -22,6 +22,7 @@ pub enum Key {
     Pattern,
     Arrivals,
     Seed,
+    TieBreak,
     WarmUp,
     Event,
     RerouteAfter,

@@ -71,6 +71,12 @@ pub enum Interpolation {
     Steps,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Ties {
+    Random,
+    Link,
+}
+
 #[derive(Args)]
 pub struct WorkloadOptions {
     /// Flows to replay. Repeat it for several workloads; with a generator's option, flows are generated too
@@ -103,13 +109,16 @@ pub struct WorkloadOptions {
     /// Seed of every random choice
     #[arg(long, value_name = "NUMBER", default_value = "1", value_parser = units::count)]
     pub seed: u64,
+    /// The order of packets that reach a node at one instant: random, by the seed; or link, which favours the earlier links
+    #[arg(long, value_name = "ORDER", default_value = "random", value_parser = units::variant::<Ties>)]
+    pub tie_break: Ties,
     /// The first flows, which the statistics leave out: a share such as 10%, or a time
     #[arg(long, value_name = "SHARE|TIME", default_value = "0", value_parser = values::warm_up)]
     pub warm_up: WarmUpLength,
     /// A link changes: 'TIME down A-B', 'TIME up A-B', 'TIME rate A-B RATE' or 'TIME loss A-B SHARE'. A>B is one way. Repeatable
     #[arg(long, value_name = "EVENT")]
     pub event: Option<String>,
-    /// How long running flows stay on a link that has gone down
+    /// How long the forwarding tables keep a link that has gone down
     #[arg(long, value_name = "TIME", default_value = "1ms", value_parser = units::duration)]
     pub reroute_after: f64,
     /// Let links lose packets at the error rates of their topology file

@@ -58,6 +58,7 @@ impl Endpoint {
     }
 
     /// Also returns the flow's finish, if this packet has made it whole.
+    #[inline]
     pub fn receive<H: Header>(
         &mut self,
         packet: &Packet<H>,

@@ -71,6 +71,14 @@ impl EventTree {
         }
     }
 
+    /// As [`EventTree::set`], where the time is often the same as before.
+    #[inline(always)]
+    pub fn change(&mut self, source: usize, time: Time) {
+        if time != self.times[source] {
+            self.set(source, time);
+        }
+    }
+
     /// Sets a source's event, unless it has an earlier one.
     #[inline(always)]
     pub fn advance(&mut self, source: usize, time: Time) {

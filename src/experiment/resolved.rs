@@ -34,6 +34,7 @@ pub struct Experiment {
     pub warm_up: WarmUp,
     pub events: Arc<LinkEvents>,
     event_places: Vec<(Time, String)>,
+    keeps_link_order: bool,
     c0: f64,
 }
 
@@ -44,6 +45,7 @@ impl Experiment {
             scheme,
             workload,
             seed,
+            keeps_link_order,
             c0,
             warm_up,
             events,
@@ -76,6 +78,7 @@ impl Experiment {
             scheme,
             workload,
             seed,
+            keeps_link_order,
             live,
             output,
             captured_queues,
@@ -133,7 +136,13 @@ impl Experiment {
 
     pub fn run_config(&self) -> RunConfig {
         let traffic_mix = self.scheme.profile.needs.flow_sizes.then(|| self.workload.mix());
-        RunConfig { seed: self.seed, forecast_hops: false, traffic_mix, events: self.events.clone() }
+        RunConfig {
+            seed: self.seed,
+            keeps_link_order: self.keeps_link_order,
+            forecast_hops: false,
+            traffic_mix,
+            events: self.events.clone(),
+        }
     }
 
     pub fn collector(&self) -> Collector {

@@ -17,6 +17,8 @@ use std::sync::Arc;
 const TIMERS: u64 = 128;
 /// Time for the deepest queue of repeats to drain.
 const SLOTS: u64 = 250_000;
+/// And for so many of the slowest hop.
+const HOPS: u64 = 1024;
 /// A route that loses more than this allows for is as good as down.
 const MOST_TRIES: f64 = 32.0;
 const NAMED_FLOWS: usize = 5;
@@ -39,7 +41,7 @@ impl StuckWatch {
     pub fn new(experiment: &Experiment) -> StuckWatch {
         let Experiment { network, events, .. } = experiment;
         let hops = network.topology.queues().map(|queue| network.slot_of(queue) + network.delay(queue));
-        let usual = network.slot() * SLOTS + hops.max().unwrap_or_default() * (16 * MAX_HOPS as u64);
+        let usual = network.slot() * SLOTS + hops.max().unwrap_or_default() * HOPS;
         let stretch = events.all_states().map(|(_, state)| state.stretch).fold(1.0, f64::max);
         let last_states = network.topology.queues().map(|queue| events.state(queue, Time::NEVER));
         let mut losses: Vec<_> = last_states.map(|LinkState { loss, .. }| loss).collect();

@@ -15,6 +15,8 @@ use std::sync::Arc;
 #[non_exhaustive]
 pub struct RunConfig {
     pub seed: u64,
+    /// The arrivals of an instant keep the order of their links.
+    pub(crate) keeps_link_order: bool,
     pub(crate) forecast_hops: bool,
     /// Where the scheme needs it, and a workload is measured.
     pub(crate) traffic_mix: Option<TrafficMix>,

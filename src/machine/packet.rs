@@ -63,6 +63,7 @@ pub enum Kind {
 
 /// What slotnet itself keeps in a packet.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[repr(C)]
 pub struct Carriage {
     /// The queue that it is in or has just left, and the one before that.
     pub queue: QueueId,
@@ -76,8 +77,10 @@ pub struct Carriage {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[repr(C)] // What every hop reads comes first.
+#[repr(C)] // What every hop reads is in the first cache line.
 pub struct Packet<H = ()> {
+    /// Its flow's own path, which gives its two hosts and its first link.
+    pub route: Route,
     pub kind: Kind,
     /// By a congested port.
     pub is_marked: bool,
@@ -96,8 +99,6 @@ pub struct Packet<H = ()> {
     pub packets: u32,
     #[doc(hidden)]
     pub carriage: Carriage,
-    /// Its flow's own path, which gives its two hosts and its first link.
-    pub route: Route,
     pub flow: FlowId,
     pub header: H,
 }

@@ -9,7 +9,7 @@ pub struct PacketId(u32);
 
 /// So that a packet lies on as few cache lines as it can.
 #[derive(Debug)]
-#[repr(align(32))]
+#[repr(align(64))]
 struct Aligned<H>(Packet<H>);
 
 /// The `slab` crate moves a value out as it frees its place, and those copies took a fifth of the simulator's time.

@@ -76,7 +76,8 @@ impl<S: Scheme> Built for S {
             let ports = topology.ports(id).iter().map(|&queue| scheme.port(queue, &mut node)).collect();
             Machines { host, ports, forwarder: scheme.forwarder(&mut node) }
         };
-        let (network, behaviour) = (instance.network.clone(), instance.profile.behaviour());
+        let (network, mut behaviour) = (instance.network.clone(), instance.profile.behaviour());
+        behaviour.keeps_link_order |= run.keeps_link_order;
         Box::new(TypedEngine::new(network, config, behaviour, (&run.events, run.seed), machines))
     }
 

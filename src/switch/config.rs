@@ -122,8 +122,10 @@ impl Switches {
         };
         values.set("queue", name);
         if let Some(bytes) = self.shared_buffer() {
+            values.set("buffer", "unused");
             return values.bytes("shared-buffer", bytes);
         }
+        values.set("shared-buffer", "unused");
         for queue in self.network.queues().filter(|&queue| !self.network.is_uplink(queue)) {
             values.set("buffer", buffer(queue));
         }

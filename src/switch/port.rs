@@ -34,23 +34,24 @@ impl Limits {
 
 /// Made by [`Switches::port`](super::Switches::port). A host's own packets always find room in it, unless its queue
 /// evicts.
+#[repr(C)] // What every packet touches comes first.
 pub struct SwitchPort<Q, M> {
-    queue: Q,
+    header_bytes: u32,
+    is_paused: bool,
+    acks_go_first: bool,
     /// What `queue` holds.
     packets: u64,
     bytes: u64,
     sent_bytes: u64,
-    header_bytes: u32,
-    is_paused: bool,
-    acks_go_first: bool,
-    /// The packets without payload that pass the queue.
-    first: VecDeque<PacketId>,
-    limits: Limits,
-    marker: M,
-    id: QueueId,
-    network: Arc<Network>,
     /// Only if this link's rate changes.
     events: Option<Arc<LinkEvents>>,
+    marker: M,
+    limits: Limits,
+    queue: Q,
+    /// The packets without payload that pass the queue.
+    first: VecDeque<PacketId>,
+    id: QueueId,
+    network: Arc<Network>,
 }
 
 impl<Q, M> SwitchPort<Q, M> {

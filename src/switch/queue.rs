@@ -34,26 +34,30 @@ pub trait Queue<H>: 'static {
 
 /// First in, first out.
 #[derive(Debug, Default)]
-pub struct Fifo(VecDeque<(PacketId, u32)>);
+pub struct Fifo {
+    /// Most packets find the port empty, and then touch no memory beside the port's own.
+    first: Option<(PacketId, u32)>,
+    rest: VecDeque<(PacketId, u32)>,
+}
 
 impl<H> Queue<H> for Fifo {
     #[inline]
     fn push(&mut self, id: PacketId, _: &Packet<H>, bytes: u32) {
-        self.0.push_back((id, bytes));
+        match self.first {
+            None => self.first = Some((id, bytes)),
+            Some(_) => self.rest.push_back((id, bytes)),
+        }
     }
 
     #[inline]
     fn pop(&mut self, _now: Time) -> Option<PacketId> {
-        let (id, _) = self.0.pop_front()?;
-        if self.0.is_empty() {
-            // This moves the ring back to its start, so a port that is mostly empty keeps to one cache line.
-            self.0.clear();
-        }
-        Some(id)
+        std::mem::replace(&mut self.first, self.rest.pop_front()).map(|(id, _)| id)
     }
 
     fn take_last(&mut self, bytes: u32, agrees: &mut dyn FnMut() -> bool) -> Option<PacketId> {
-        self.0.pop_back_if(|(_, own)| *own >= bytes && agrees()).map(|(id, _)| id)
+        let goes = |(_, own): &mut (PacketId, u32)| *own >= bytes && agrees();
+        let last = if self.rest.is_empty() { self.first.take_if(goes) } else { self.rest.pop_back_if(goes) };
+        last.map(|(id, _)| id)
     }
 }
 

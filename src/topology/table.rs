@@ -32,15 +32,14 @@ impl NextHops<'_> {
     }
 }
 
-/// A stretch of [`Tables::queues`].
-#[derive(Clone, Copy)]
+/// Most entries of a switch are the same: its uplinks. So tables hold only each one's place in a list.
+#[derive(Clone, PartialEq, Eq, Hash)]
 struct Entry {
-    start: u32,
-    len: u32,
+    queues: Box<[QueueId]>,
     paths_each: u32,
 }
 
-const UNKNOWN: Entry = Entry { start: u32::MAX, len: 0, paths_each: 0 };
+const UNKNOWN: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 struct Destination {
@@ -56,11 +55,10 @@ pub struct Tables {
     /// By host.
     destinations: Vec<Destination>,
     columns: usize,
-    /// By node and column.
-    entries: Vec<Vec<Entry>>,
-    queues: Vec<QueueId>,
-    /// Where each list begins in `queues`. Most entries of a switch list the same ones: its uplinks.
-    starts: FxHashMap<Vec<QueueId>, u32>,
+    /// By node and column: a place in `entries`.
+    tables: Vec<Vec<u32>>,
+    entries: Vec<Entry>,
+    places: FxHashMap<Entry, u32>,
 }
 
 impl Tables {
@@ -79,9 +77,9 @@ impl Tables {
         Tables {
             destinations: topology.hosts().map(destination).collect(),
             columns: columns.len(),
-            entries: vec![Vec::new(); topology.nodes().len()],
-            queues: Vec::new(),
-            starts: FxHashMap::default(),
+            tables: vec![Vec::new(); topology.nodes().len()],
+            entries: Vec::new(),
+            places: FxHashMap::default(),
             routing,
         }
     }
@@ -91,34 +89,33 @@ impl Tables {
     }
 
     /// Empty if no path leads from `node` to the host `destination`.
-    #[inline]
+    #[inline(always)]
     pub fn next_hops(&mut self, node: NodeId, destination: NodeId) -> NextHops<'_> {
         let Destination { column, last_hop } = self.destinations[destination.index()];
         if last_hop.is_some_and(|(switch, _)| switch == node) {
             let only = self.destinations[destination.index()].last_hop.as_ref().map(|(_, queue)| queue);
             return NextHops { queues: only.map_or(&[], std::slice::from_ref), node, paths_each: 1 };
         }
-        let entry = match self.entries[node.index()].get(column as usize) {
-            Some(&entry) if entry.start != UNKNOWN.start => entry,
+        let place = match self.tables[node.index()].get(column as usize) {
+            Some(&place) if place != UNKNOWN => place,
             _ => self.fill(node, destination),
         };
-        let queues = &self.queues[entry.start as usize..][..entry.len as usize];
-        NextHops { queues, node, paths_each: entry.paths_each }
+        let Entry { queues, paths_each } = &self.entries[place as usize];
+        NextHops { queues, node, paths_each: *paths_each }
     }
 
     #[cold]
-    fn fill(&mut self, node: NodeId, destination: NodeId) -> Entry {
-        let queues: Vec<QueueId> = self.routing.next_hops(node, destination).collect();
-        let (len, paths) = (queues.len() as u32, self.routing.paths(node, destination));
-        let start = *self.starts.entry(queues).or_insert_with_key(|queues| {
-            self.queues.extend(queues);
-            self.queues.len() as u32 - len
+    fn fill(&mut self, node: NodeId, destination: NodeId) -> u32 {
+        let queues: Box<[QueueId]> = self.routing.next_hops(node, destination).collect();
+        let paths = self.routing.paths(node, destination);
+        let paths_each = if paths > MOST_NUMBERED_PATHS { 0 } else { paths / queues.len().max(1) as u32 };
+        let place = *self.places.entry(Entry { queues, paths_each }).or_insert_with_key(|entry| {
+            self.entries.push(entry.clone());
+            self.entries.len() as u32 - 1
         });
-        let paths_each = if paths > MOST_NUMBERED_PATHS { 0 } else { paths / len.max(1) };
-        let table = &mut self.entries[node.index()];
+        let table = &mut self.tables[node.index()];
         table.resize(self.columns, UNKNOWN);
-        let entry = Entry { start, len, paths_each };
-        table[self.destinations[destination.index()].column as usize] = entry;
-        entry
+        table[self.destinations[destination.index()].column as usize] = place;
+        place
     }
 }

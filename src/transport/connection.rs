@@ -5,7 +5,7 @@ use super::balance::Balancing;
 use super::congestion::{Ack, CongestionControl, Progress, Sending};
 use super::header::TransportHeader;
 use super::recovery::{Recovery, Scoreboard};
-use super::rto::{RetransmissionTimer, Rto};
+use super::rto::RetransmissionTimer;
 use crate::flow::FlowId;
 use crate::machine::{Kind, Packet};
 use crate::time::Time;
@@ -29,6 +29,34 @@ impl Message {
     }
 }
 
+/// In order. Most connections have one, which then needs no memory of its own.
+#[derive(Default)]
+struct Messages {
+    first: Option<Message>,
+    rest: VecDeque<Message>,
+}
+
+impl Messages {
+    fn push(&mut self, message: Message) {
+        match self.first {
+            None => self.first = Some(message),
+            Some(_) => self.rest.push_back(message),
+        }
+    }
+
+    /// The one with the connection's packet `seq`.
+    #[inline(always)]
+    fn with(&mut self, seq: u32) -> &mut Message {
+        match &mut self.first {
+            Some(first) if seq < first.end() => first,
+            _ => {
+                let place = self.rest.partition_point(|message| message.end() <= seq);
+                &mut self.rest[place]
+            }
+        }
+    }
+}
+
 pub struct Connection<C> {
     pub control: C,
     recovery: Box<dyn Recovery>,
@@ -36,23 +64,20 @@ pub struct Connection<C> {
     board: Scoreboard,
     timer: RetransmissionTimer,
     /// From the first that is not known to be whole.
-    messages: VecDeque<Message>,
+    messages: Messages,
     /// One past the last packet of the last flow.
     end: u32,
 }
 
 impl<C: CongestionControl> Connection<C> {
-    pub fn new(now: Time, control: C, recovery: Box<dyn Recovery>, balancing: Balancing, rto: Rto) -> Self {
-        let (board, timer) = (Scoreboard::default(), RetransmissionTimer::new(now, rto));
-        Connection {
-            control,
-            recovery,
-            balancing,
-            board,
-            timer,
-            messages: VecDeque::with_capacity(1),
-            end: 0,
-        }
+    pub fn new(
+        control: C,
+        recovery: Box<dyn Recovery>,
+        balancing: Balancing,
+        timer: RetransmissionTimer,
+    ) -> Self {
+        let board = Scoreboard::default();
+        Connection { control, recovery, balancing, board, timer, messages: Messages::default(), end: 0 }
     }
 
     /// Whether the packets of one more flow can be numbered.
@@ -67,38 +92,26 @@ impl<C: CongestionControl> Connection<C> {
         }
         let start = self.end;
         self.end += first.packets;
-        self.messages.push_back(Message {
-            first,
-            start,
-            acknowledged_until: 0,
-            bytes_left: first.bytes_from(0),
-        });
+        self.messages.push(Message { first, start, acknowledged_until: 0, bytes_left: first.bytes_from(0) });
         start
     }
 
     pub fn is_idle(&self) -> bool {
-        self.messages.is_empty()
+        self.messages.first.is_none()
     }
 
     /// The first flow, if all its packets are known to have arrived.
     #[inline]
     pub fn pop_whole(&mut self) -> Option<FlowId> {
         let first_missing = self.board.first_missing();
-        self.messages.pop_front_if(|message| message.end() <= first_missing).map(|whole| whole.first.flow)
+        let whole = self.messages.first.take_if(|message| message.end() <= first_missing)?;
+        self.messages.first = self.messages.rest.pop_front();
+        Some(whole.first.flow)
     }
 
     /// The first packet of each flow that is not known to be whole.
     pub fn into_flows(self) -> impl Iterator<Item = Packet> {
-        self.messages.into_iter().map(|message| message.first)
-    }
-
-    #[inline]
-    fn place_of(&self, seq: u32) -> usize {
-        if seq < self.messages[0].end() {
-            0
-        } else {
-            self.messages.partition_point(|message| message.end() <= seq)
-        }
+        self.messages.first.into_iter().chain(self.messages.rest).map(|message| message.first)
     }
 
     #[inline]
@@ -111,10 +124,10 @@ impl<C: CongestionControl> Connection<C> {
         }
     }
 
-    /// Returns 1 if it is news that the flow's packet has arrived.
-    #[inline]
-    fn deliver(&mut self, now: Time, place: usize, seq: u32) -> u32 {
-        let message = &mut self.messages[place];
+    /// Returns 1 if it is news that this packet of the flow that begins at `start` has arrived.
+    #[inline(always)]
+    fn deliver(&mut self, now: Time, start: u32, seq: u32) -> u32 {
+        let message = self.messages.with(start);
         if seq >= message.first.packets || !self.board.acknowledge(message.start + seq) {
             return 0;
         }
@@ -126,18 +139,18 @@ impl<C: CongestionControl> Connection<C> {
     /// Anything that comes back for the flow that begins at `start`.
     #[inline]
     pub fn handle_ack(&mut self, now: Time, start: u32, ack: &TransportPacket<C>) {
-        let (place, first_missing) = (self.place_of(start), self.board.first_missing());
+        let first_missing = self.board.first_missing();
         let TransportHeader { sent_at, first_missing: whole_until, .. } = ack.header;
         let mut delivered = 0;
-        for seq in self.messages[place].acknowledged_until..whole_until.min(ack.packets) {
-            self.messages[place].acknowledged_until = seq + 1;
-            delivered += self.deliver(now, place, seq);
+        for seq in self.messages.with(start).acknowledged_until..whole_until.min(ack.packets) {
+            self.messages.with(start).acknowledged_until = seq + 1;
+            delivered += self.deliver(now, start, seq);
         }
         let is_nack = matches!(ack.kind, Kind::NegativeAcknowledgement | Kind::Returned);
         if is_nack {
             self.recovery.handle_nack(now, start + ack.seq, sent_at, &self.board);
         } else if ack.kind == Kind::Acknowledgement && ack.seq >= whole_until {
-            delivered += self.deliver(now, place, ack.seq);
+            delivered += self.deliver(now, start, ack.seq);
         }
         if delivered > 0 {
             self.timer.measure(now - sent_at);
@@ -176,7 +189,7 @@ impl<C: CongestionControl> Connection<C> {
 
     #[inline]
     fn packet(&mut self, now: Time, kind: Kind, seq: u32, in_flight: u32) -> TransportPacket<C> {
-        let message = &self.messages[self.place_of(seq)];
+        let message = self.messages.with(seq);
         let signal =
             self.control.handle_send(&Sending { now, flow_bytes_left: message.bytes_left, in_flight });
         let mut packet = Packet { kind, seq: seq - message.start, ..message.first };

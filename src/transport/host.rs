@@ -5,7 +5,7 @@ use super::congestion::CongestionControl;
 use super::connection::{Connection, TransportPacket, acknowledge};
 use super::header::TransportHeader;
 use super::recovery::RecoveryKind;
-use super::rto::Rto;
+use super::rto::{RetransmissionTimer, Rto};
 use super::timers::{Alarm, Timers};
 use super::uplinks::Uplinks;
 use crate::flow::{ConnectionId, FlowId};
@@ -89,10 +89,11 @@ impl<C: CongestionControl> TransportHost<C> {
         }
     }
 
-    fn open(&mut self, now: Time, route: &Route, id: Option<ConnectionId>) -> usize {
+    fn open(&mut self, now: Time, first: &Packet, id: Option<ConnectionId>) -> usize {
         let Template { control, recovery, balancing, rto } = &self.template;
+        let (route, timer) = (&first.route, RetransmissionTimer::new(now, *rto, first.flow));
         let key = self.connections.insert(Open {
-            connection: Connection::new(now, control(route), (recovery.make)(), balancing.open(route), *rto),
+            connection: Connection::new(control(route), (recovery.make)(), balancing.open(route), timer),
             id,
             uplink: route.uplink(),
             timer: Alarm::OFF,
@@ -110,7 +111,7 @@ impl<C: CongestionControl> TransportHost<C> {
     fn start(&mut self, now: Time, first: Packet, id: Option<ConnectionId>) {
         let known = id.and_then(|id| self.by_id.get(&id).copied());
         let key = known.filter(|&key| self.connections[key].connection.has_room_for(&first));
-        let key = key.unwrap_or_else(|| self.open(now, &first.route, id));
+        let key = key.unwrap_or_else(|| self.open(now, &first, id));
         self.by_flow.insert(first.flow, (key, self.connections[key].connection.push(now, first)));
         self.touched.push(key);
     }

@@ -1,6 +1,8 @@
 //! A connection's retransmission timer.
 
 use super::timers::Timeout;
+use crate::flow::FlowId;
+use crate::seed::mix;
 use crate::time::Time;
 
 /// The retransmission timeout.
@@ -9,7 +11,7 @@ use crate::time::Time;
 pub enum Rto {
     /// RFC 6298 with this least value: it follows the round trip, and doubles each time that it expires.
     AtLeast(Time),
-    /// It stays as it is for 64 timeouts without progress. From then on it is a 64th of the time since the last
+    /// It stays as it is for 64 timeouts without progress. From then on it is up to a 64th of the time since the last
     /// progress: otherwise the packets of many starved flows would grow with the square of their number.
     Fixed(Time),
 }
@@ -41,15 +43,17 @@ pub(super) struct RetransmissionTimer {
     round_trip: Option<RoundTrip>,
     timeout: Timeout,
     last_progress: Time,
+    salt: u64,
 }
 
 impl RetransmissionTimer {
-    pub fn new(now: Time, rto: Rto) -> RetransmissionTimer {
+    pub fn new(now: Time, rto: Rto, flow: FlowId) -> RetransmissionTimer {
         RetransmissionTimer {
             rto,
             round_trip: None,
             timeout: Timeout::new(now, rto.time()),
             last_progress: now,
+            salt: mix(flow.0),
         }
     }
 
@@ -64,6 +68,13 @@ impl RetransmissionTimer {
         }
     }
 
+    /// Each takes a time of its own. Flows that stayed in step would all come at once, and leave the link idle between.
+    fn stretched(&self, now: Time, fixed: Time) -> Time {
+        let longest = (now - self.last_progress).ticks() / FIXED_TIMEOUTS;
+        let beyond = longest.saturating_sub(fixed.ticks());
+        if beyond == 0 { fixed } else { fixed + Time::from_ticks(mix(self.salt ^ now.ticks()) % beyond) }
+    }
+
     /// Keeps its back-off.
     #[inline]
     pub fn restart(&mut self, now: Time) {
@@ -72,9 +83,7 @@ impl RetransmissionTimer {
             (Rto::AtLeast(least), Some(trip)) => {
                 least.max(Time::from_ticks((trip.smoothed + 4.0 * trip.variation) as u64))
             }
-            (Rto::Fixed(time), _) => {
-                time.max(Time::from_ticks((now - self.last_progress).ticks() / FIXED_TIMEOUTS))
-            }
+            (Rto::Fixed(time), _) => self.stretched(now, time),
         });
         self.timeout.restart(now);
     }

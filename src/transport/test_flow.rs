@@ -4,7 +4,7 @@ use super::balance::Balancing;
 use super::congestion::CongestionControl;
 use super::connection::{Connection, TransportPacket, acknowledge};
 use super::recovery::RecoveryKind;
-use super::rto::Rto;
+use super::rto::{RetransmissionTimer, Rto};
 use crate::flow::FlowId;
 use crate::machine::{Kind, Packet, SeqSet};
 use crate::time::Time;
@@ -26,7 +26,8 @@ impl<C: CongestionControl> TestFlow<C> {
         rto: Rto,
         packets: u32,
     ) -> (Self, Vec<TransportPacket<C>>) {
-        let connection = Connection::new(Time::ZERO, control, (recovery.make)(), Balancing::ON_ROUTE, rto);
+        let timer = RetransmissionTimer::new(Time::ZERO, rto, FlowId(0));
+        let connection = Connection::new(control, (recovery.make)(), Balancing::ON_ROUTE, timer);
         let keeps_out_of_order = recovery.keeps_out_of_order;
         let mut flow = TestFlow { connection, keeps_out_of_order, flows: Vec::new(), now: Time::ZERO };
         let sent = flow.add(packets);

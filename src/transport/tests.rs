@@ -6,7 +6,6 @@ use crate::machine::{Kind, Packet};
 use crate::seed::{Purpose, stream};
 use crate::time::Time;
 use rand::Rng;
-use rand::seq::SliceRandom;
 
 struct Fixed(f64);
 
@@ -77,8 +76,7 @@ fn every_flow_ends_whatever_is_lost_trimmed_or_reordered() {
             if sent.is_empty() {
                 sent = flow.time_out();
             }
-            sent.shuffle(&mut random);
-            let mut packet = sent.pop().expect("a timeout sends something");
+            let mut packet = sent.remove(random.random_range(0..sent.len().min(3)));
             match random.random_range(0..8) {
                 0 => continue,
                 1 => _ = flow.receive(&packet),

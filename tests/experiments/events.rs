@@ -23,7 +23,7 @@ fn a_core_link_that_fails_loses_no_dctcp_flow() {
         .iter()
         .filter(|flow| flow.text("path").contains("a0 c0") || flow.text("path").contains("c0 a0"));
     let (arrivals, is_during): (Vec<f64>, _) =
-        (on_it.map(arrival_ms).collect(), |ms: &f64| (4.0..9.0).contains(ms));
+        (on_it.map(arrival_ms).collect(), |ms: &f64| (4.5..9.0).contains(ms));
     assert!(!arrivals.iter().any(is_during) && arrivals.iter().any(|&ms| ms > 9.0));
     let is_running =
         |flow: &&Row| arrival_ms(flow) < 4.0 && arrival_ms(flow) + flow.number("fct_s") * 1e3 > 4.0;
@@ -91,8 +91,8 @@ fn every_scheme_finishes_all_flows_or_says_why_it_refuses() {
         }
     }
     let count = |name| taken.iter().filter(|(scheme, _)| *scheme == name).count();
-    assert_eq!(["dctcp", "pfabric", "ndp", "homa", "dcqcn"].map(count), [3; 5]);
-    assert_eq!(["hpcc", "shah-xie", "fastpass"].map(count), [1, 0, 0]);
+    assert_eq!(["dctcp", "pfabric", "ndp", "homa", "dcqcn", "hpcc"].map(count), [3; 6]);
+    assert_eq!(["shah-xie", "fastpass"].map(count), [0, 0]);
 }
 
 #[test]

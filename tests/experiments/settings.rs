@@ -36,6 +36,9 @@ fn repeatable_options_add_up_in_the_library_and_replace_a_files() {
     assert!(summary.inputs[0].contains("units of 1000 B"), "{:?}", summary.inputs);
 }
 
+/// No flag takes these. `timeout` is pFabric's own recovery.
+const NO_VALUES: [&str; 3] = ["unlimited", "unused", "timeout"];
+
 #[test]
 fn every_auto_of_every_scheme_is_resolved_to_a_value_that_its_flag_takes() {
     for name in registry::entries().iter().map(|entry| entry.name).filter(|name| !name.starts_with("tcp:")) {
@@ -55,10 +58,10 @@ fn every_auto_of_every_scheme_is_resolved_to_a_value_that_its_flag_takes() {
 
         let texts: Vec<_> =
             resolved.iter().map(|(key, value)| (key, value.to_string().replace('"', ""))).collect();
-        let limited = texts.iter().filter(|(_, text)| text != "unlimited");
+        let limited = texts.iter().filter(|(_, text)| !NO_VALUES.contains(&text.as_str()));
         let given: Vec<_> = limited.map(|(key, text)| (key.as_str(), text.as_str())).collect();
         let left = summarise(Scenario::new(), &[options, given].concat()).resolved;
-        assert!(left.values().all(|value| value == "unlimited"), "{name}: {left:?}");
+        assert!(left.values().all(|value| NO_VALUES.iter().any(|word| value == word)), "{name}: {left:?}");
     }
 }
 
@@ -70,7 +73,8 @@ fn resolved_values_are_those_that_the_run_had() {
     // 10 ms are 8,929 slots of 1,120 ns. The window was given, and so is not listed.
     assert_eq!(
         resolved("scheme = 'dctcp'\nrate = '10Gbps'\ninitial-window = 4", &[]),
-        json!({"timing": "slots", "payload": 1400, "control-lead": 0, "rto": 8929, "mark-at": 65, "buffer": 260})
+        json!({"timing": "slots", "payload": 1400, "control-lead": 0, "rto": 8929, "mark-at": 65, "buffer": 260,
+               "recovery": "sack", "queue": "drop", "balance": "ecmp", "shared-buffer": "unused"})
     );
     let dcqcn = resolved("scheme = 'dcqcn'\nrate = '100Gbps'", &[]);
     assert_eq!(

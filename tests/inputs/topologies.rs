@@ -61,7 +61,7 @@ fn a_wrong_topology_is_refused_with_its_line() {
             ("host a b\nswitch s\nlink a s\nlnik b s\n", "input:4: `lnik` is unknown; did you mean `link`?"),
             ("host a b\nswitch s\nlink a s\nlink c s\n", "input:4: `c` is on no host or switch line"),
             ("host a b\nswitch s\nlink a s\n", "two hosts or more, each with a link"),
-            ("host a b\nswitch s t\nlink a s\nlink b t\n", "no path of at most 14 links"),
+            ("host a b\nswitch s t\nlink a s\nlink b t\n", "no path of at most 64 links"),
             ("host =cmd() b\nlink b b\n", "input:1: \"=cmd()\" is no name"),
             (&ring, "cycle among queues"),
         ],

@@ -27,7 +27,8 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         let is_data = packet.kind == Kind::Data;
         let Interface { port, waiting, free_at, .. } = &mut self.interfaces[queue.index()];
         let counts = &mut self.tally.counts;
-        if !port.as_mut().is_some_and(|port| port.admits(now, waiting.length_at(now), packet)) {
+        let port = port.as_mut().expect("the simulator has every port");
+        if !port.admits(now, waiting.length_at(now), packet) {
             counts.dropped += u64::from(is_data);
             return self.port_output.store.free(id);
         }

@@ -1,6 +1,6 @@
 //! What happens on a link: a packet leaves, and arrives at the far end.
 
-use super::node::{InFlight, Source};
+use super::node::{InFlight, Interface, Source};
 use super::{Links, TypedEngine};
 use crate::engine::codec;
 use crate::engine::interface::Effects;
@@ -8,6 +8,7 @@ use crate::machine::{Header, Host, Kind, Packet, PacketId, Port};
 use crate::network::Network;
 use crate::time::Time;
 use crate::topology::QueueId;
+use std::hint::black_box;
 
 /// How long a packet keeps its link busy. Where links are slotted, even short data takes its whole slot.
 #[inline(always)]
@@ -84,17 +85,26 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         }
     }
 
-    /// Reads a node's coming packets all at once, so that the processor fetches many from memory at a time.
+    /// Reads what a node is about to need. Each pass has no load that waits for another, so the processor fetches many
+    /// from memory at a time.
     #[inline]
-    pub(super) fn prefetch_arrivals(&self, node: usize, until: Time) {
-        let mut read = 0;
-        for queue in &self.nodes[node].queues {
-            for coming in self.interfaces[queue.index()].incoming.iter().take_while(|next| next.due < until) {
-                let packet = &self.port_output[coming.id];
-                read ^= packet.flow.0 ^ u64::from(packet.hop);
-            }
+    pub(super) fn prefetch_arrivals(&mut self, node: usize, until: Time) {
+        let queues = &self.nodes[node].queues;
+        let interfaces = queues.iter().map(|queue| &self.interfaces[queue.index()]);
+        let first = |interface: &Interface<P>| interface.incoming.front().map_or(0, |next| next.due.ticks());
+        let is_active =
+            |interface: &Interface<P>| u64::from(interface.port.as_ref().is_some_and(P::is_active));
+        black_box(interfaces.clone().fold(0, |read, interface| {
+            read ^ first(interface) ^ is_active(interface) ^ interface.waiting.first_start().ticks()
+        }));
+        for interface in interfaces {
+            let coming = interface.incoming.iter().take_while(|next| next.due < until);
+            self.scratch.coming.extend(coming.map(|next| next.id));
         }
-        std::hint::black_box(read);
+        let skipping = self.nodes[node].by_shortcut.iter().take_while(|(due, _)| *due < until);
+        self.scratch.coming.extend(skipping.map(|(_, id)| id));
+        let packets = self.scratch.coming.drain(..).map(|id| &self.port_output[id]);
+        black_box(packets.fold(0, |read, packet| read ^ packet.flow.0 ^ u64::from(packet.hop)));
     }
 
     /// Takes the arrival that is due on one of a node's links, and any others of that instant.
@@ -102,22 +112,23 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     pub(super) fn take_arrivals(&mut self, now: Time, node: usize, link: usize, out: &mut Effects) {
         let (queue, first) = self.take_off_link(now, node, link);
         let Some(ties) = self.tie_break.filter(|_| self.link_with_arrival(now, node).is_some()) else {
-            return self.handle_arrival(now, node, queue, first, out);
+            let Some(next) = self.handle_arrival(now, node, queue, first, out) else { return };
+            return self.wake_or_poll_port(now, node, next, out);
         };
         self.scratch.tied.push((queue, first));
         while let Some(link) = self.link_with_arrival(now, node) {
             let next = self.take_off_link(now, node, link);
             self.scratch.tied.push(next);
         }
-        let ranks = self.scratch.tied.iter().map(|(queue, _)| u64::from(ties.rank(queue.reverse(), now)));
-        self.scratch.tied_order.extend(ranks.enumerate().map(|(index, rank)| rank << 32 | index as u64));
-        self.scratch.tied_order.sort_unstable();
+        let links = self.scratch.tied.iter().map(|(queue, _)| queue.reverse());
+        ties.order(links, now, &mut self.scratch.tied_order);
         for turn in 0..self.scratch.tied.len() {
             let (queue, arrival) = self.scratch.tied[self.scratch.tied_order[turn] as u32 as usize];
-            self.handle_arrival(now, node, queue, arrival, out);
+            if let Some(next) = self.handle_arrival(now, node, queue, arrival, out) {
+                self.wake_port(now, next);
+            }
         }
         self.scratch.tied.clear();
-        self.scratch.tied_order.clear();
     }
 
     #[inline(always)]
@@ -141,7 +152,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         (queue, arrival)
     }
 
-    /// `queue` is the one that leaves the node on the packet's link.
+    /// `queue` is the one that leaves the node on the packet's link. Returns the port to wake, if one has taken it.
     #[inline(always)]
     fn handle_arrival(
         &mut self,
@@ -150,24 +161,24 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         queue: QueueId,
         arrival: InFlight,
         out: &mut Effects,
-    ) {
+    ) -> Option<QueueId> {
         let InFlight { seen, id, is_last, .. } = arrival;
         if is_last && let kind @ (Kind::Pause | Kind::Resume) = self.port_output[id].kind {
             self.release(id, out);
-            return self.take_pause(now, queue, kind == Kind::Pause);
+            self.take_pause(now, queue, kind == Kind::Pause);
+        } else if self.is_abandoned(id) {
+            self.release(id, out);
+        } else if is_last {
+            self.deliver(now, seen, node, id, out);
+        } else {
+            let packet = &mut self.port_output[id];
+            (packet.hop, packet.carriage.ingress) = (packet.hop.saturating_add(1), queue.reverse());
+            match self.forward(now, node, id) {
+                Some(next) if self.shortcuts.is_fifo => self.depart_in_order(now, next, id, out),
+                Some(next) => return self.hand_to_port(now, now, next, id, out).then_some(next),
+                None => self.lose(id, out),
+            }
         }
-        if self.is_abandoned(id) {
-            return self.release(id, out);
-        }
-        if is_last {
-            return self.deliver(now, seen, node, id, out);
-        }
-        let packet = &mut self.port_output[id];
-        (packet.hop, packet.carriage.ingress) = (packet.hop.saturating_add(1), queue.reverse());
-        match self.forward(now, node, id) {
-            Some(next) if self.shortcuts.is_fifo => self.depart_in_order(now, next, id, out),
-            Some(next) => self.enqueue(now, now, next, id, out),
-            None => self.lose(id, out),
-        }
+        None
     }
 }

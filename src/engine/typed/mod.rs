@@ -22,7 +22,7 @@ use super::interface::{Behaviour, Effects, EngineConfig};
 use super::tally::Tally;
 use super::ties::TieBreak;
 use crate::flow::FlowId;
-use crate::machine::{Forwarder, Header, Host, HostOutput, NextHop, Port, PortOutput, Shortcuts};
+use crate::machine::{Forwarder, Header, Host, HostOutput, NextHop, PacketId, Port, PortOutput, Shortcuts};
 use crate::network::{Forwarding, LinkEvents, Network};
 use crate::time::Time;
 use crate::topology::{NodeId, QueueId};
@@ -78,6 +78,7 @@ struct Scratch {
     tied: Vec<(QueueId, InFlight)>,
     tied_order: Vec<u64>,
     next_hops: Vec<NextHop>,
+    coming: Vec<PacketId>,
 }
 
 impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {

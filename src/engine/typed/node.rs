@@ -21,7 +21,7 @@ pub struct InFlight {
 }
 
 /// One end of a link: the port that sends on it, and the packets that are coming the other way.
-#[repr(C)] // What every packet touches comes first.
+#[repr(C, align(64))] // What the far node touches is one cache line.
 pub struct Interface<P> {
     pub node: u32,
     /// The places of its arrivals and of its port among the node's sources of events.
@@ -31,9 +31,9 @@ pub struct Interface<P> {
     /// Data packets.
     pub held: u64,
     pub incoming: VecDeque<InFlight>,
+    pub waiting: Waiting,
     /// `None` at another engine's node.
     pub port: Option<P>,
-    pub waiting: Waiting,
 }
 
 impl<P> Interface<P> {

@@ -8,7 +8,6 @@ use crate::time::Time;
 use crate::topology::QueueId;
 
 impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
-    /// The packet counts as queued from `since`.
     #[inline(always)]
     pub(super) fn enqueue(
         &mut self,
@@ -18,8 +17,26 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         id: PacketId,
         out: &mut Effects,
     ) {
+        if self.hand_to_port(now, since, queue, id, out) {
+            self.wake_port(now, queue);
+        }
+    }
+
+    /// The packet counts as queued from `since`. Returns false if it passed the port by.
+    #[inline(always)]
+    pub(super) fn hand_to_port(
+        &mut self,
+        now: Time,
+        since: Time,
+        queue: QueueId,
+        id: PacketId,
+        out: &mut Effects,
+    ) -> bool {
         let interface = &mut self.interfaces[queue.index()];
-        let Some(port) = &mut interface.port else { return self.port_output.store.free(id) };
+        let Some(port) = &mut interface.port else {
+            self.port_output.store.free(id);
+            return false;
+        };
         let packet = &mut self.port_output[id];
         if packet.kind == Kind::Data {
             interface.held += 1;
@@ -32,10 +49,11 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             } else {
                 self.release(id, out);
             }
-            return;
+            return false;
         }
         port.handle_kept(since, id, &mut self.port_output);
         self.follow_arrival(now, queue, out);
+        true
     }
 
     /// `count` consecutive packets from the port's own host. A long flow's stay one entry, so they take little memory.
@@ -64,6 +82,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         }
         port.handle_run(since, first, count, &mut self.port_output);
         self.follow_arrival(now, queue, out);
+        self.wake_port(now, queue);
     }
 
     #[inline(always)]
@@ -78,7 +97,6 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         if held > self.tally.counts.peak_queue && !self.network.is_uplink(queue) {
             self.tally.counts.peak_queue = held;
         }
-        self.wake_port(now, queue);
     }
 
     pub(super) fn take_word(&mut self, now: Time, directive: Directive, word: u32, out: &mut Effects) {
@@ -96,8 +114,25 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         self.wake_port(now, queue);
     }
 
+    /// Most packets find their link free and nothing else due at their node. The port's poll is then the next event,
+    /// and need not be sorted among the others.
     #[inline(always)]
-    fn wake_port(&mut self, now: Time, queue: QueueId) {
+    pub(super) fn wake_or_poll_port(&mut self, now: Time, node: usize, queue: QueueId, out: &mut Effects) {
+        let interface = &self.interfaces[queue.index()];
+        if !interface.port.as_ref().is_some_and(P::is_active) {
+            return;
+        }
+        let start = self.network.next_start(queue, now.max(interface.free_at));
+        let events = &mut self.nodes[node].events;
+        if start == now && events.earliest().0 > now {
+            self.poll_port(now, queue, out);
+        } else {
+            events.advance(interface.port_source as usize, start);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn wake_port(&mut self, now: Time, queue: QueueId) {
         if self.interfaces[queue.index()].port.as_ref().is_some_and(P::is_active) {
             self.schedule_port(now, queue);
         }
@@ -160,7 +195,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         };
         let interface = &mut self.interfaces[queue.index()];
         interface.free_at = interface.free_at.max(free_at).max(now + Time::TICK);
-        self.nodes[interface.node as usize].events.set(interface.port_source as usize, next);
+        self.nodes[interface.node as usize].events.change(interface.port_source as usize, next);
         if !self.port_output.actions.is_empty() {
             self.take_actions(now, out);
         }

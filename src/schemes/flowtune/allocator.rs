@@ -1,17 +1,33 @@
 //! The arbiter. Flows on one route have one rate, so an update looks at a flow only to tell it a rate or to end it.
 
-use super::Flowtune;
 use crate::error::Result;
 use crate::flow::{Flow, FlowId};
 use crate::machine::{Arbiter, Decisions, Instruction};
+use crate::network::Network;
 use crate::schemes::timed_flows::TimedFlows;
 use crate::time::Time;
 use crate::topology::{QueueId, Route};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// A price that moves by no more than this share has settled: the rest is rounding.
 const SETTLED: f64 = 1e-13;
+
+#[derive(Clone)]
+pub struct Rule {
+    pub network: Arc<Network>,
+    pub period: u64,
+    pub gamma: f64,
+    pub threshold: f64,
+}
+
+impl Rule {
+    /// Less what is kept spare for hosts that have not heard of a change.
+    fn capacity(&self, queue: QueueId) -> f64 {
+        self.network.capacity(queue) * (1.0 - self.threshold)
+    }
+}
 
 struct Flowlet {
     flow: Flow,
@@ -51,7 +67,7 @@ struct Link {
 }
 
 pub struct Allocator {
-    scheme: Flowtune,
+    rule: Rule,
     /// Each is due at the first update by which it has been sent.
     flows: TimedFlows<Flowlet>,
     classes: FxHashMap<Route, Class>,
@@ -61,9 +77,9 @@ pub struct Allocator {
 }
 
 impl Allocator {
-    pub fn new(scheme: Flowtune) -> Allocator {
+    pub fn new(rule: Rule) -> Allocator {
         Allocator {
-            scheme,
+            rule,
             flows: TimedFlows::default(),
             classes: FxHashMap::default(),
             links: FxHashMap::default(),
@@ -72,7 +88,7 @@ impl Allocator {
     }
 
     fn period(&self) -> Time {
-        self.scheme.network.slot() * self.scheme.period
+        self.rule.network.slot() * self.rule.period
     }
 
     fn end_flows(&mut self, at: Time) {
@@ -106,17 +122,17 @@ impl Allocator {
     }
 
     fn tell_rates(&mut self, at: Time, out: &mut Decisions) {
-        let (scheme, period) = (&self.scheme, self.period());
+        let (rule, period) = (&self.rule, self.period());
         for (route, class) in &mut self.classes {
             // F-NORM: each flow is scaled by the most loaded link of its own route.
-            let loads = route.iter().map(|&queue| self.links[&queue].load / scheme.capacity(queue));
+            let loads = route.iter().map(|&queue| self.links[&queue].load / rule.capacity(queue));
             let rate = class.optimal / loads.fold(0.0, f64::max);
-            while let Some(flow) = class.next_to_tell(rate, scheme.threshold) {
+            while let Some(flow) = class.next_to_tell(rate, rule.threshold) {
                 self.flows.update(flow, |flowlet| {
-                    flowlet.remaining -= flowlet.told * scheme.network.slots(at - flowlet.since);
+                    flowlet.remaining -= flowlet.told * rule.network.slots(at - flowlet.since);
                     (flowlet.told, flowlet.since) = (rate, at);
                     out.tell_host(at, &flowlet.flow, Instruction::Rate(rate));
-                    let periods = (flowlet.remaining / (rate * scheme.period as f64)).ceil();
+                    let periods = (flowlet.remaining / (rate * rule.period as f64)).ceil();
                     Some(at + period * (periods as u64).max(1))
                 });
             }
@@ -127,7 +143,7 @@ impl Allocator {
     fn move_prices(&mut self) -> bool {
         let mut have_settled = true;
         for (&queue, link) in &mut self.links {
-            let step = self.scheme.gamma * (link.load - self.scheme.capacity(queue)) / link.slope;
+            let step = self.rule.gamma * (link.load - self.rule.capacity(queue)) / link.slope;
             let price = (link.price + step).max(0.0);
             have_settled &= (price - link.price).abs() <= SETTLED * price;
             link.price = price;
@@ -139,7 +155,7 @@ impl Allocator {
 impl Arbiter for Allocator {
     fn handle_arrival(&mut self, flow: Flow, out: &mut Decisions) -> Result<()> {
         out.tell_host(flow.arrival, &flow, Instruction::Release);
-        let network = &self.scheme.network;
+        let network = &self.rule.network;
         let line_rate = flow.route.iter().map(|&queue| network.capacity(queue)).fold(f64::INFINITY, f64::min);
         // At these first prices, one flow alone has just the line rate.
         let price = 1.0 / line_rate / flow.route.len() as f64;

@@ -4,14 +4,13 @@
 mod allocator;
 
 use super::pacing::PacedHost;
-use crate::interface::Resolved;
-use crate::interface::{NodeContext, RunConfig, Scheme};
+use crate::interface::{NodeContext, Resolved, RunConfig, Scheme};
 use crate::machine::{Arbiter, PacketQueue};
 use crate::network::Network;
 use crate::profile::Execution;
 use crate::topology::QueueId;
 use crate::units::{self, Auto};
-use allocator::Allocator;
+use allocator::{Allocator, Rule};
 use std::sync::Arc;
 
 #[derive(clap::Args)]
@@ -31,20 +30,7 @@ const PERIOD_S: f64 = 10e-6;
 /// The same in packets of 1500 bytes at 10 Gb/s. On slower links, 10 µs would be less than a packet or two.
 const LEAST_PERIOD_SLOTS: u64 = 8;
 
-#[derive(Clone)]
-pub struct Flowtune {
-    network: Arc<Network>,
-    period: u64,
-    gamma: f64,
-    threshold: f64,
-}
-
-impl Flowtune {
-    /// Less what is kept spare for hosts that have not heard of a change.
-    fn capacity(&self, queue: QueueId) -> f64 {
-        self.network.capacity(queue) * (1.0 - self.threshold)
-    }
-}
+pub struct Flowtune(Rule);
 
 impl Scheme for Flowtune {
     const NAME: &'static str = "flowtune";
@@ -58,20 +44,20 @@ impl Scheme for Flowtune {
     }
 
     fn new(options: &Options, network: &Arc<Network>) -> Result<Flowtune, String> {
-        Ok(Flowtune {
+        Ok(Flowtune(Rule {
             network: network.clone(),
             period: options.period.or(((PERIOD_S / network.slot_s()).round() as u64).max(LEAST_PERIOD_SLOTS)),
             gamma: options.gamma,
             threshold: options.notify_at,
-        })
+        }))
     }
 
     fn arbiter(&self, _run: &RunConfig) -> Box<dyn Arbiter> {
-        Box::new(Allocator::new(self.clone()))
+        Box::new(Allocator::new(self.0.clone()))
     }
 
     fn host(&self, _: &mut NodeContext) -> Self::Host {
-        PacedHost::new(&self.network)
+        PacedHost::new(&self.0.network)
     }
 
     fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
@@ -79,6 +65,6 @@ impl Scheme for Flowtune {
     }
 
     fn resolved(&self, values: &mut Resolved) {
-        values.set("period", self.period);
+        values.set("period", self.0.period);
     }
 }

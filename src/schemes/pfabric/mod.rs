@@ -8,7 +8,7 @@ mod tests;
 
 use crate::interface::{Network, NodeContext, QueueId, Resolved, Route, Time, Timing, parse};
 use crate::switch::{QueueSize, Switches};
-use crate::transport::{Balance, Parts, RecoveryKind, Rto, Transport};
+use crate::transport::{Balance, Parts, RecoveryKind, Rto, Spray, Transport};
 use control::MinimalControl;
 use parse::Auto;
 use queue::ByRemainingSize;
@@ -61,10 +61,9 @@ impl Transport for PFabric {
     type Marker = ();
 
     fn parts(options: &Options) -> Parts {
-        let mut parts = Parts::default();
-        parts.recovery = RecoveryKind::of::<OnTimeout>("timeout");
-        parts.balance = if options.paths == Paths::Packet { Balance::SPRAY } else { Balance::ECMP };
-        parts
+        let in_turn = Balance::SPRAY.with_balancer(|paths| Box::new(Spray::in_turn(paths)));
+        let balance = if options.paths == Paths::Packet { in_turn } else { Balance::ECMP };
+        Parts { recovery: RecoveryKind::of::<OnTimeout>("timeout"), balance, ..Parts::default() }
     }
 
     fn new(options: &Options, network: &Arc<Network>, switches: &Switches) -> Result<PFabric, String> {

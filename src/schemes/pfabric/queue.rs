@@ -4,6 +4,7 @@ use super::control::Priority;
 use crate::interface::{FlowId, Kind, Packet, PacketId, Time};
 use crate::switch::Queue;
 use crate::transport::TransportHeader;
+use smallvec::SmallVec;
 
 type Header = TransportHeader<Priority>;
 
@@ -17,14 +18,14 @@ struct Waiting {
 pub struct ByRemainingSize {
     slot: Time,
     /// In order of arrival.
-    packets: Vec<Waiting>,
+    packets: SmallVec<[Waiting; 2]>,
     /// When the last packet began, and its flow's priority.
     last_sent: Option<(Time, u64)>,
 }
 
 impl ByRemainingSize {
     pub fn new(slot: Time) -> ByRemainingSize {
-        ByRemainingSize { slot, packets: Vec::new(), last_sent: None }
+        ByRemainingSize { slot, packets: SmallVec::new(), last_sent: None }
     }
 }
 

@@ -33,7 +33,8 @@ static KINDS: Named<Balance> = Named::new("--balance", &[("ecmp", Balance::ECMP)
 impl Balance {
     /// A connection keeps to its route.
     pub const ECMP: Balance = Balance::named("ecmp");
-    pub const SPRAY: Balance = Balance::named("spray").with_balancer(|paths| Box::new(Spray::new(paths)));
+    pub const SPRAY: Balance =
+        Balance::named("spray").with_balancer(|paths| Box::new(Spray::shuffled(paths)));
 
     /// As [`Balance::ECMP`], until it is given a balancer or a forwarder.
     pub const fn named(name: &'static str) -> Balance {
@@ -83,9 +84,9 @@ pub struct BalanceOptions {
 }
 
 impl BalanceOptions {
-    /// The user's choice, or else the scheme's own.
+    /// The user's choice, or else the scheme's own. A scheme may have its own way of a choice, under the same name.
     pub fn or(&self, own: Balance) -> Balance {
-        self.balance.or(own)
+        self.balance.given().filter(|chosen| chosen.name != own.name).unwrap_or(own)
     }
 }
 

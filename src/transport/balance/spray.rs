@@ -3,42 +3,54 @@ use crate::seed::Rng;
 use crate::time::Time;
 use crate::topology::MOST_NUMBERED_PATHS;
 
-/// Takes every path once in each round, in an order that is shuffled anew. Among more than 1,024 paths, each packet
-/// draws its own.
+/// Takes every path once in each round. Among more than 1,024 paths, each packet draws its own.
 #[derive(Debug)]
 pub struct Spray {
     paths: u32,
-    /// Those before `next` have been used in this round.
-    order: Vec<u16>,
-    next: usize,
+    /// Where they are shuffled. Those before `next` have been used in this round.
+    order: Option<Vec<u16>>,
+    next: u16,
     /// Each round has entropies of its own, so that the paths stay evenly used when a failure leaves fewer.
-    round_start: u16,
+    round_start: Option<u16>,
 }
 
 impl Spray {
-    pub fn new(paths: u32) -> Spray {
-        Spray { paths, order: Vec::new(), next: 0, round_start: 0 }
+    /// In an order that is shuffled anew for each round, as NDP's authors do, so that no two senders stay in step.
+    pub fn shuffled(paths: u32) -> Spray {
+        Spray { order: Some(Vec::new()), ..Spray::in_turn(paths) }
+    }
+
+    /// From a random path on, and never twice in a row through one link of a fork, as pFabric's authors do.
+    pub fn in_turn(paths: u32) -> Spray {
+        Spray { paths: paths.max(1), order: None, next: 0, round_start: None }
     }
 }
 
 impl Balancer for Spray {
+    #[inline]
     fn next_entropy(&mut self, _now: Time, rng: &Rng) -> u16 {
         if self.paths > MOST_NUMBERED_PATHS {
             return rng.below(1 << u16::BITS) as u16;
         }
-        if self.order.is_empty() {
-            self.order.extend(0..self.paths.max(1) as u16);
+        let (paths, mut place) = (self.paths as u16, self.next);
+        let Some(mut start) = self.round_start else {
+            // Most flows are a packet or two, so the first draws no order.
+            let first = rng.below(self.paths) as u16;
+            (self.round_start, self.next) = (Some(first), 1);
+            return first;
+        };
+        if place == paths {
+            place = 0;
+            start = if start > u16::MAX - 2 * paths { start % paths } else { start + paths };
         }
-        let (place, paths) = (self.next, self.order.len());
-        if place + 1 < paths {
-            self.order.swap(place, place + rng.below((paths - place) as u32) as usize);
+        (self.round_start, self.next) = (Some(start), place + 1);
+        if let Some(order) = &mut self.order {
+            if order.is_empty() {
+                order.extend(0..paths);
+            }
+            order.swap(place.into(), usize::from(place) + rng.below((paths - place).into()) as usize);
+            place = order[usize::from(place)];
         }
-        let entropy = self.round_start + self.order[place];
-        self.next += 1;
-        if self.next == paths {
-            let has_room = usize::from(self.round_start) + 2 * paths <= usize::from(u16::MAX);
-            (self.next, self.round_start) = (0, if has_room { self.round_start + paths as u16 } else { 0 });
-        }
-        entropy
+        start + place
     }
 }

@@ -82,7 +82,7 @@ impl Cell {
         let (_, ours) = self.scenario.split_once('\n').unwrap_or_default();
         !(same_mode
             && Settings::read(&path).is_ok_and(|stored| {
-                Some(stored.to_toml().trim_end()) == ours.trim_end().split("\n\n").next()
+                Some(stored.without_implied().to_toml().trim_end()) == ours.trim_end().split("\n\n").next()
             }))
     }
 

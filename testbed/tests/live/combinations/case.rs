@@ -18,6 +18,7 @@ const RUN_OPTIONS: Table = &[
     (0.2, "warm-up", &["10%", "50%", "4us"]),
     (0.3, "series", &["10us", "200us"]),
     (0.2, "hops", &[""]),
+    (0.1, "tie-break", &["link"]),
     (0.1, "export", &["hpcc"]),
 ];
 const SIZES: Table =

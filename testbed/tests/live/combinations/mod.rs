@@ -22,22 +22,6 @@ fn setting(name: &str, default: u64) -> u64 {
     text.map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} `{text}` is no whole number")))
 }
 
-/// Faults of routes that are yet to be mended. Delete this function with the last of them.
-fn is_known_fault_of_routes(case: &Case, failure: &Failure) -> bool {
-    let has_detours = case.events.iter().any(|event| event.contains(" down "));
-    match failure.check {
-        // The ideal is that of the first path, and a detour may be quicker.
-        Check::Slowdown => has_detours,
-        // A host that forwards rejects frames on a detour.
-        Check::Lockstep => has_detours && case.network.has_hosts_with_two_links,
-        // Detours do not keep to up-down routes.
-        Check::Ending => has_detours && failure.what.contains("deadlock"),
-        // The ideal uses all of a host's links, and the scheme one.
-        Check::LoneFlow => case.scheme.profile.needs.sprays && case.network.has_hosts_with_two_links,
-        _ => false,
-    }
-}
-
 #[test]
 fn what_must_hold_does_in_random_combinations() {
     let (seed, first, count) = (setting("SEED", 1), setting("FIRST", 0), setting("COUNT", QUICK_COUNT));
@@ -53,8 +37,7 @@ fn what_must_hold_does_in_random_combinations() {
         for (check, verdict) in checks::all(&case, &runner) {
             match verdict {
                 Ok(()) => note(format!("{check:?}")),
-                Err(failure) if is_known_fault_of_routes(&case, &failure) => note("excused".into()),
-                Err(Failure { what, command, .. }) => {
+                Err(Failure { check, what, command }) => {
                     println!(
                         "FAILED {check:?}: {what}\n  {command}\n  scripts/combinations.sh {seed} 1 {number}"
                     );

@@ -48,7 +48,6 @@ pub struct Network {
     /// They are `h0`, `h1` and so on.
     pub hosts: usize,
     pub links: Vec<String>,
-    pub has_hosts_with_two_links: bool,
     pub has_mixed_links: bool,
 }
 
@@ -89,7 +88,6 @@ impl Network {
             file,
             hosts,
             links: links.iter().map(|(from, to, _)| format!("{from}-s{to}")).collect(),
-            has_hosts_with_two_links: access[0].len() > 1,
             has_mixed_links: host_rates != trunk_rates || delays.len() > 1,
         }
     }
