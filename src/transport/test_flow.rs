@@ -15,6 +15,8 @@ pub struct TestFlow<C> {
     keeps_out_of_order: bool,
     /// By flow: the connection's number of its packet 0, and what has come of it.
     flows: Vec<(u32, SeqSet)>,
+    /// How many the sender is done with.
+    whole: usize,
     pub now: Time,
 }
 
@@ -29,7 +31,8 @@ impl<C: CongestionControl> TestFlow<C> {
         let timer = RetransmissionTimer::new(Time::ZERO, rto, FlowId(0));
         let connection = Connection::new(control, (recovery.make)(), Balancing::ON_ROUTE, timer);
         let keeps_out_of_order = recovery.keeps_out_of_order;
-        let mut flow = TestFlow { connection, keeps_out_of_order, flows: Vec::new(), now: Time::ZERO };
+        let mut flow =
+            TestFlow { connection, keeps_out_of_order, flows: Vec::new(), whole: 0, now: Time::ZERO };
         let sent = flow.add(packets);
         (flow, sent)
     }
@@ -43,7 +46,9 @@ impl<C: CongestionControl> TestFlow<C> {
     }
 
     fn poll(&mut self) -> Vec<TransportPacket<C>> {
-        while self.connection.pop_whole().is_some() {}
+        while self.connection.pop_whole().is_some() {
+            self.whole += 1;
+        }
         let mut sent = Vec::from_iter(self.connection.poll_timeout(self.now));
         while self.connection.may_send() {
             sent.push(self.connection.next_packet(self.now));
@@ -66,7 +71,10 @@ impl<C: CongestionControl> TestFlow<C> {
         for packet in packets {
             self.now += Time::TICK;
             let ack = self.receive(packet);
-            self.connection.handle_ack(self.now, self.flows[packet.flow.0 as usize].0, &ack);
+            let flow = packet.flow.0 as usize;
+            if flow >= self.whole {
+                self.connection.handle_ack(self.now, self.flows[flow].0, &ack);
+            }
             sent.extend(self.poll());
         }
         sent
