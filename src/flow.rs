@@ -1,6 +1,6 @@
 use crate::seed::mix;
 use crate::time::Time;
-use crate::topology::Route;
+use crate::topology::{NodeId, Route};
 use serde::{Deserialize, Serialize};
 
 /// A flow's id. Of two flows with equal stamps, the higher id counts as later.
@@ -47,6 +47,25 @@ pub struct Flow {
 /// Names a connection among those of its sending host. Its flows have the same ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ConnectionId(pub u64);
+
+impl ConnectionId {
+    const FIRST_OF_PROGRAMS: u64 = 1 << 63;
+    const NUMBER_BITS: u32 = 40;
+
+    /// Of the connection that a program at `client` has opened after `number` others. The same in both directions.
+    #[doc(hidden)]
+    pub fn of_program(client: NodeId, number: u64) -> ConnectionId {
+        let number = number % (1 << Self::NUMBER_BITS);
+        ConnectionId(Self::FIRST_OF_PROGRAMS | u64::from(client.0) << Self::NUMBER_BITS | number)
+    }
+
+    /// What [`ConnectionId::of_program`] was given.
+    #[doc(hidden)]
+    pub fn client_and_number(self) -> (NodeId, u64) {
+        let client = (self.0 & !Self::FIRST_OF_PROGRAMS) >> Self::NUMBER_BITS;
+        (NodeId(client as u32), self.0 % (1 << Self::NUMBER_BITS))
+    }
+}
 
 /// What switches hash if a flow has to leave its route, and no balancer says otherwise.
 pub(crate) fn own_entropy(flow: FlowId, connection: Option<ConnectionId>) -> u16 {

@@ -17,6 +17,7 @@ pub enum Purpose {
     Schedule = 16,
     LinkLoss = 21,
     Ties = 30,
+    ProgramPath = 31,
     /// The chances that a node's host and ports take.
     Node = 18,
 }

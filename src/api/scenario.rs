@@ -127,7 +127,7 @@ impl Scenario {
         let experiment = self.resolve()?;
         let mut flows = Vec::new();
         let keep = |record: &Record| flows.push(FlowRecord::of(record, &experiment));
-        let summary = experiment.simulate(&mut Caller::new(&experiment, keep, goes_on))?;
+        let summary = experiment.simulate(None, &mut Caller::new(&experiment, keep, goes_on))?;
         Ok(Outcome { summary, flows })
     }
 
@@ -145,7 +145,7 @@ impl Scenario {
                 each_flow(flow);
             }
         };
-        let summary = experiment.simulate(&mut Caller::new(&experiment, hand_over, |_| true))?;
+        let summary = experiment.simulate(None, &mut Caller::new(&experiment, hand_over, |_| true))?;
         match (summary.flows.unfinished, &summary.error) {
             (0, None) => Ok(summary),
             (0, Some(error)) => fail!("{error}"),

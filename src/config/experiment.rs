@@ -2,9 +2,11 @@
 
 use super::key::Key;
 use super::links::select_queues;
-use super::options::{LiveOptions, OutputOptions, Ties};
+use super::options::{Cpu, LiveOptions, OutputOptions, Ties};
+use super::programs::Program;
 use super::settings::Settings;
 use crate::error::{Context, Result};
+use crate::flow::FlowId;
 use crate::input::flow_list;
 use crate::network::LinkEvents;
 use crate::profile::Theory;
@@ -20,6 +22,9 @@ pub struct ExperimentConfig {
     pub settings: Settings,
     pub scheme: Instance,
     pub workload: Workload,
+    pub programs: Vec<Program>,
+    pub first_program_flow: Option<FlowId>,
+    pub measures_cpu: bool,
     pub seed: u64,
     pub keeps_link_order: bool,
     pub c0: f64,
@@ -48,6 +53,12 @@ impl Settings {
     /// The flows alone, for any scheme. Their payload is that of the default one.
     pub fn flows(mut self) -> Result<Workload> {
         self.check_events()?;
+        if self.has_programs() {
+            refuse!(
+                "{}: a program's flows are known only once it has run; leave it out, or use `slotnet sim --out DIR`",
+                self.place_of_programs()
+            );
+        }
         self.imply_topology();
         let (options, _) = self.typed()?;
         let theory = Theory { slot_rule: true, ..Theory::default() };
@@ -57,6 +68,7 @@ impl Settings {
     pub fn experiment(mut self) -> Result<ExperimentConfig> {
         self.imply_topology();
         let (options, choice) = self.typed()?;
+        self.check_programs(&choice.profile)?;
         let output = &options.output;
         self.check_output(output, choice.profile.execution.carrier.is_external())?;
         let mut workload = self.workload(&options, &choice.profile)?;
@@ -96,7 +108,10 @@ impl Settings {
         Ok(ExperimentConfig {
             events,
             event_places,
-            warm_up: options.workload.warm_up.of(&workload),
+            warm_up: self.warm_up(options.workload.warm_up, &workload)?,
+            programs: self.programs(&workload)?,
+            first_program_flow: self.first_program_flow(&workload)?,
+            measures_cpu: options.workload.cpu == Cpu::Measured,
             series: self.series(output, &workload, &scheme.profile)?,
             settings: self,
             scheme,

@@ -2,11 +2,12 @@
 
 use super::catalog::{self, Definition, Group};
 use super::key::Key;
+use super::programs::{self, GivenProgram};
 use super::settings::{Origin, SAVED_INPUTS, Settings, Value};
-use crate::error::Result;
+use crate::error::{Context, Result, suggestion};
 use crate::input::InputFile;
 use crate::network::Timing;
-use crate::refuse;
+use crate::{names, refuse};
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
@@ -95,6 +96,49 @@ impl Source<'_> {
         }
         settings.add_table(name, own, &place)
     }
+
+    fn read_program(&self, table: &Spanned<DeValue>, settings: &mut Settings) -> Result<()> {
+        let place = (self.place)(table.span().start);
+        let entries = match table.get_ref() {
+            DeValue::Table(entries) => entries,
+            DeValue::String(line) => return settings.add_program(GivenProgram::of_line(line, false, place)?),
+            _ => refuse!("{place}: start each program with a line [[program]]"),
+        };
+        let mut program = GivenProgram { place, ..GivenProgram::default() };
+        for (key, value) in entries {
+            let (key, place) = self.name_and_place(key);
+            let text_of = |value: &Spanned<DeValue>| {
+                as_text(value.get_ref()).ok_or("a text in quotes is needed here").or_refuse(&place)
+            };
+            match (key.as_str(), value.get_ref()) {
+                ("name", _) => program.name = Some(names::composed(&text_of(value)?)),
+                ("host", _) => program.host = text_of(value)?,
+                ("start", _) => program.start = Some(text_of(value)?),
+                ("command", DeValue::Array(words)) => {
+                    program.command = words.iter().map(text_of).collect::<Result<_>>()?
+                }
+                ("command", _) => program.command = programs::words(&text_of(value)?).or_refuse(&place)?,
+                ("server", DeValue::Boolean(is_server)) => program.is_server = *is_server,
+                ("server", _) => refuse!("{place}: this is true or false"),
+                ("env", DeValue::Table(variables)) => {
+                    for (name, value) in variables {
+                        program.env.push((name.get_ref().to_string(), text_of(value)?));
+                    }
+                }
+                ("env", _) => refuse!("{place}: write it as env = {{ NAME = \"value\" }}"),
+                _ if catalog::find(&key).is_some() => {
+                    refuse!(
+                        "{place}: this holds for the whole experiment; move it above the first [[program]]"
+                    )
+                }
+                _ => {
+                    let known = ["name", "host", "command", "start", "server", "env"];
+                    refuse!("{place}: a program has no such key; {}", suggestion(&key, known))
+                }
+            }
+        }
+        settings.add_program(program)
+    }
 }
 
 impl Settings {
@@ -130,13 +174,21 @@ impl Settings {
                         source.read_workload(table, &mut settings)?;
                     }
                 }
+                ("program", DeValue::Array(tables)) => {
+                    for table in tables.iter() {
+                        source.read_program(table, &mut settings)?;
+                    }
+                }
+                ("program", DeValue::Table(_)) | ("programs", _) => {
+                    refuse!("{key_place}: start each program with a line [[program]]")
+                }
                 ("workload" | "workloads", _) => {
                     refuse!("{key_place}: start each workload with a line [[workload]]")
                 }
                 _ => source.read_setting(entry, &mut settings)?,
             }
         }
-        if settings.values.is_empty() && settings.workloads.is_empty() {
+        if settings.values.is_empty() && settings.workloads.is_empty() && !settings.has_programs() {
             refuse!(
                 "{} has no settings; add lines such as load = 0.7, or name no file for the default experiment",
                 file.name
@@ -195,6 +247,8 @@ impl Settings {
             Some(Key::BufferLimit) => false,
             Some(Key::Header) => self.is_given(Key::Header) || self.given_timing() == Some(Timing::Bytes),
             Some(Key::Hops | Key::Series | Key::Export) => true,
+            Some(Key::Cpu) => self.has_programs(),
+            Some(Key::Flows) if self.has_open_end() => false,
             Some(Key::RerouteAfter) => self.takes_a_link_down(),
             Some(Key::TraceFormat) => self.is_given(Key::Trace) || self.is_given(Key::TraceFormat),
             Some(key) if Key::TABLE.contains(&key) => self.file(Key::Sizes).is_some(),
@@ -229,6 +283,10 @@ impl Settings {
                 toml += &format!("  {{ {} }},\n", keys.join(", "));
             }
             toml += "]\n";
+        }
+        if self.has_programs() {
+            let tables = self.programs.iter().map(|program| format!("  {},\n", program.to_toml()));
+            toml += &format!("program = [\n{}]\n", tables.collect::<String>());
         }
         toml
     }

@@ -82,6 +82,7 @@ impl Run<'_> {
         let is_unfollowed = Key::GENERATOR.contains(&key) && !settings.follows(key);
         Some(match key {
             Key::RerouteAfter if !settings.takes_a_link_down() => "no --event takes a link down",
+            Key::Cpu if !settings.has_programs() => "there is no --program",
             Key::PcapLimit if output.pcap.is_none() => "there is no --pcap",
             Key::Force | Key::Hops | Key::Series if output.out.is_none() => "there is no --out",
             _ if is_unfollowed && settings.workloads.is_empty() => ONE_JOB,
@@ -108,6 +109,7 @@ impl Run<'_> {
         self.profile.theory.slot_rule
             && self.options.links.payload == Auto::Auto
             && !self.settings.is_given(Key::Trace)
+            && !self.settings.has_only_programs()
     }
 
     fn has_bound(&self) -> bool {

@@ -27,6 +27,9 @@ pub enum Key {
     Event,
     RerouteAfter,
     LinkErrors,
+    Server,
+    Program,
+    Cpu,
     Scheme,
     Admission,
     Laps,
@@ -57,7 +60,7 @@ impl Key {
     /// Those that say how to read a size table.
     pub const TABLE: [Key; 2] = [Key::SizeUnit, Key::Interpolate];
     /// Those that may be given several times, and then all count.
-    pub const REPEATABLE: [Key; 2] = [Key::Trace, Key::Event];
+    pub const REPEATABLE: [Key; 4] = [Key::Trace, Key::Event, Key::Server, Key::Program];
     /// Those whose value may name an input file.
     pub const FILES: [Key; 3] = [Key::Topology, Key::Trace, Key::Sizes];
 

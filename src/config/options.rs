@@ -77,6 +77,12 @@ pub enum Ties {
     Link,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Cpu {
+    Free,
+    Measured,
+}
+
 #[derive(Args)]
 pub struct WorkloadOptions {
     /// Flows to replay. Repeat it for several workloads; with a generator's option, flows are generated too
@@ -97,7 +103,7 @@ pub struct WorkloadOptions {
     /// Offered load of the busiest queue, in payload bytes
     #[arg(long, value_name = "SHARE", default_value = "0.5", value_parser = load)]
     pub load: f64,
-    /// How many flows to generate
+    /// How many flows to generate; beside programs, the default is as many as arrive while those run
     #[arg(long, value_name = "COUNT", default_value = "24000", value_parser = flows)]
     pub flows: u64,
     /// uniform, permutation, incast:N, burst:N, all-to-all[:HOSTS] or ring-allreduce[:HOSTS]
@@ -124,6 +130,15 @@ pub struct WorkloadOptions {
     /// Let links lose packets at the error rates of their topology file
     #[arg(long)]
     pub link_errors: bool,
+    /// 'HOST: COMMAND' runs in emulated time, from before the programs until they have ended. Repeatable
+    #[arg(long, value_name = "HOST: COMMAND")]
+    server: Option<String>,
+    /// 'HOST: COMMAND' runs in emulated time, and what it sends travels as flows. Other flows then need an option such as --load. Repeatable
+    #[arg(long, value_name = "HOST: COMMAND")]
+    program: Option<String>,
+    /// free: programs compute in no time; measured: the time that a thread computes passes for it
+    #[arg(long, value_name = "COST", default_value = "free", value_parser = units::variant::<Cpu>)]
+    pub cpu: Cpu,
 }
 
 #[derive(Args)]

@@ -13,6 +13,9 @@ impl Settings {
         if !stronger.workloads.is_empty() {
             self.workloads = stronger.workloads.clone();
         }
+        // Servers displace servers, and the other programs the others.
+        self.programs.retain(|own| stronger.programs.iter().all(|other| other.is_server != own.is_server));
+        self.programs.extend_from_slice(&stronger.programs);
         let has_one_kind =
             self.workloads.is_empty() && !(self.is_given(Key::Trace) && self.has_generator_option());
         if stronger.is_given(Key::Trace) {
@@ -42,8 +45,11 @@ impl Settings {
     pub fn only(&self, groups: &[Group]) -> Settings {
         let is_kept = |name: &str| catalog::find(name).is_some_and(|known| groups.contains(&known.group));
         let (values, set_aside) = self.values.clone().into_iter().partition(|(name, _)| is_kept(name));
-        let workloads = if groups.contains(&Group::Workload) { self.workloads.clone() } else { Vec::new() };
-        Settings { values, workloads, set_aside, warnings: self.warnings.clone(), purpose: None }
+        let mut kept = Settings { values, set_aside, warnings: self.warnings.clone(), ..Settings::default() };
+        if groups.contains(&Group::Workload) {
+            (kept.workloads, kept.programs) = (self.workloads.clone(), self.programs.clone());
+        }
+        kept
     }
 
     /// Refuses a value that differs from that of the running launch, which holds for all nodes.

@@ -52,7 +52,7 @@ impl Settings {
         };
         if !self.workloads.is_empty() {
             parts.extend(self.workloads.iter().map(|(name, table)| (name.clone(), of_table(table))));
-        } else if parts.is_empty() || self.has_generator_option() {
+        } else if parts.is_empty() && !self.has_programs() || self.has_generator_option() {
             parts.push((LONE_NAME.into(), of_table(&Settings::default())));
         } else if let [(name, _)] = &mut parts[..] {
             *name = LONE_NAME.into();
@@ -70,7 +70,8 @@ impl Settings {
             !(table.is_given(Key::Trace) || table.is_given(key) || has_no_use)
         };
         if self.workloads.is_empty() {
-            (!self.is_given(Key::Trace) || self.has_generator_option()) && follows(&Settings::default())
+            let is_default = !self.is_given(Key::Trace) && !self.has_programs();
+            (is_default || self.has_generator_option()) && follows(&Settings::default())
         } else {
             self.workloads.iter().any(|(_, table)| follows(table))
         }

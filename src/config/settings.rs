@@ -5,6 +5,7 @@
 use super::catalog;
 use super::key::Key;
 use super::options;
+use super::programs::GivenProgram;
 use crate::error::{Context, Result, suggestion};
 use crate::input::InputFile;
 use crate::network::Timing;
@@ -67,6 +68,8 @@ pub struct Settings {
     pub(super) values: BTreeMap<String, Value>,
     /// A scenario's `[[workload]]` tables, each with its name.
     pub(super) workloads: Vec<(String, Settings)>,
+    /// From flags and from `[[program]]` tables alike.
+    pub(super) programs: Vec<GivenProgram>,
     /// What a scenario says of steps that are not this command's.
     #[serde(skip)]
     pub(super) set_aside: BTreeMap<String, Value>,
@@ -110,6 +113,9 @@ impl Settings {
                 "{place}: no such setting; {}",
                 suggestion(name, definitions.iter().map(|known| known.name.as_str()))
             );
+        }
+        if let Some(key @ (Key::Server | Key::Program)) = Key::of(name) {
+            return self.add_program(GivenProgram::of_line(text, key == Key::Server, place)?);
         }
         let path = folder.join(text);
         let is_file = Key::of(name).is_some_and(|key| names_a_file(key, text, &path));

@@ -3,9 +3,10 @@
 use super::key::Key;
 use super::options::OutputOptions;
 use super::settings::Settings;
+use super::values::WarmUpLength;
 use crate::error::Result;
 use crate::network::Network;
-use crate::results::MOST_SERIES_ROWS;
+use crate::results::{MOST_SERIES_ROWS, WarmUp};
 use crate::schemes::Profile;
 use crate::time::Time;
 use crate::workload::Workload;
@@ -27,6 +28,16 @@ fn series_rows(workload: &Workload, network: &Network, interval: Time) -> f64 {
 }
 
 impl Settings {
+    pub(super) fn warm_up(&self, length: WarmUpLength, workload: &Workload) -> Result<WarmUp> {
+        if self.has_programs() && matches!(length, WarmUpLength::Share(share) if share > 0.0) {
+            refuse!(
+                "{}: nothing says beforehand how many flows programs make; give a time, such as 1ms",
+                self.place(Key::WarmUp)
+            );
+        }
+        Ok(length.of(workload))
+    }
+
     /// The interval of the series, if one is to be written.
     pub(super) fn series(
         &self,
@@ -41,7 +52,8 @@ impl Settings {
         }
         let interval = network.time_of_seconds(seconds).clamp(Time::TICK, Time::LAST_ARRIVAL);
         let fits = |interval| series_rows(workload, network, interval) <= MOST_SERIES_ROWS as f64;
-        if fits(interval) {
+        // Nothing says beforehand how long programs run.
+        if workload.count == 0 || workload.has_open_end || fits(interval) {
             return Ok(Some(interval));
         }
         let mut longer = (0..64).map(|doublings| interval * (1 << doublings));

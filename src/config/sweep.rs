@@ -82,7 +82,7 @@ impl Settings {
         let seeds = self.list(&grid.seeds, Key::Seed, units::count)?;
         let mut loads = self.list(&grid.loads, Key::Load, units::share)?;
         loads.sort_by(f64::total_cmp);
-        let has_loads = self.follows(Key::Load);
+        let has_loads = self.follows(Key::Load) || self.has_only_programs() && !grid.loads.is_empty();
         if !has_loads && !grid.loads.is_empty() {
             refuse!(
                 "--loads: no workload follows it, as a trace brings its own flows, a collective has no load, and a table's own load stands; leave it out"

@@ -34,6 +34,11 @@ impl Settings {
                 "{}: this holds for the whole experiment; move it above the first [[workload]]",
                 value.place
             );
+        } else if table.has_programs() {
+            refuse!(
+                "{}: a program is no part of a workload; give it a [[program]]",
+                table.place_of_programs()
+            );
         } else if table.all(Key::Trace).count() > 1 {
             refuse!("{}: a workload has one trace; give each its own table", table.place(Key::Trace));
         }

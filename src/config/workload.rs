@@ -70,16 +70,27 @@ impl Settings {
         for Part { name, settings, options } in parts {
             named.push((name, settings.lone_workload(&options, profile, network.clone(), &mut notes)?));
         }
-        let workload = if named.len() == 1 {
+        if self.has_programs() {
+            self.check_routes(&Pattern::Uniform, profile, &network)?;
+        }
+        let workload = if named.is_empty() {
+            Workload::empty(network)
+        } else if named.len() == 1 {
             let (name, mut workload) = named.remove(0);
             workload.parts[0].name = name;
-            workload
+            if self.has_open_end() { workload.with_open_end() } else { workload }
         } else {
+            if self.leaves_flows_open() {
+                notes.warnings.push(format!(
+                    "among several workloads, a generated one has {} flows however long the programs run; --flows sets another number",
+                    options.workload.flows
+                ));
+            }
             let workload = self.together(named, network, &mut notes)?;
             check_listed_routes(&workload, profile, "the workloads together")?;
             workload
         };
-        if profile.needs.flow_sizes && matches!(workload.source, Source::Trace(_)) {
+        if profile.needs.flow_sizes && matches!(workload.source, Source::Trace(_)) && workload.count > 0 {
             notes.remarks.push(
                 "the arbiter is told beforehand the whole trace's routes, sizes, mean rate and load, \
                  but not when each flow arrives"
@@ -224,16 +235,19 @@ impl Settings {
                 return Ok(workload);
             }
         };
-        // In the built-in trees every route goes up and then down.
-        if profile.theory.acyclic_routes
-            && let Some(file) = self.file(Key::Topology)
-        {
-            pattern.check_acyclic(&network).map_err(with_acyclic_fix).or_refuse(&file.name)?;
-        }
+        self.check_routes(&pattern, profile, &network)?;
         let model = TrafficModel { sizes, pattern, arrivals: options.arrivals, seed: options.seed };
         let workload = Workload::generated(model, options.flows, options.load, network);
         self.check_admissible(&workload, profile)?;
         Ok(workload)
+    }
+
+    fn check_routes(&self, pattern: &Pattern, profile: &Profile, network: &Network) -> Result<()> {
+        // In the built-in trees every route goes up and then down.
+        match self.file(Key::Topology).filter(|_| profile.theory.acyclic_routes) {
+            Some(file) => pattern.check_acyclic(network).map_err(with_acyclic_fix).or_refuse(&file.name),
+            None => Ok(()),
+        }
     }
 
     fn check_admissible(&self, workload: &Workload, profile: &Profile) -> Result<()> {

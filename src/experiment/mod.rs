@@ -1,6 +1,7 @@
 //! Joins the layers: a configured experiment, its plan, its simulation, and its result folder.
 
 mod plan;
+mod program_flows;
 pub mod programs;
 mod recorder;
 mod resolved;

@@ -21,7 +21,8 @@ pub struct Plan {
     pub payload_bytes: u32,
     pub header_bytes: u32,
     pub slot_s: f64,
-    pub flows: u64,
+    /// Without the programs'. `None` if they arrive for as long as those run.
+    pub flows: Option<u64>,
     pub flows_per_s: f64,
     pub max_load: f64,
     pub max_load_slotted: f64,
@@ -114,12 +115,17 @@ fn predictions(experiment: &Experiment, predictor: &Predictor) -> Vec<Prediction
 
 fn notes(experiment: &Experiment, has_predictions: bool) -> Vec<String> {
     let (workload, coverage) = (&experiment.workload, experiment.scheme.profile.theory.coverage);
+    let of_programs = "the programs' flows are known only once they run, and are left out here";
+    if workload.count == 0 {
+        return [of_programs.into()].into_iter().chain(workload.notes.remarks.clone()).collect();
+    }
     let is_poisson = matches!(&workload.source, Source::Generated(model) if model.is_poisson());
     let is_regularised = coverage.is_regularised;
     let busiest = experiment.network.topology.queue_name(workload.demand.busiest_queue());
     let overload =
         format!("the trace offers queue {busiest} more than it can carry, so the theorem predicts nothing");
     let notes = [
+        (!experiment.programs.is_empty(), of_programs),
         (!has_predictions, overload.as_str()),
         (!is_poisson && !is_regularised, "the theorem assumes Poisson arrivals; --regularize makes them so"),
         (
@@ -143,14 +149,14 @@ fn notes(experiment: &Experiment, has_predictions: bool) -> Vec<String> {
 impl Plan {
     pub fn new(experiment: &Experiment) -> Plan {
         let (network, demand) = (&experiment.network, &experiment.workload.demand);
-        let predictor = experiment.predictor();
+        let predictor = experiment.predictor().filter(|_| experiment.workload.count > 0);
         Plan {
             mean_bytes: demand.mean_bytes,
             timing: network.timing().name(),
             payload_bytes: network.payload(),
             header_bytes: network.header(),
             slot_s: network.slot_s(),
-            flows: experiment.workload.count,
+            flows: (!experiment.workload.has_open_end).then_some(experiment.workload.count),
             flows_per_s: demand.flows_per_slot / network.slot_s(),
             max_load: demand.max_load(),
             max_load_slotted: demand.max_slotted_load(),
@@ -169,13 +175,15 @@ impl fmt::Display for Plan {
         for reading in self.inputs.iter() {
             writeln!(f, "read {reading}")?;
         }
-        let span = show_seconds(self.flows as f64 / self.flows_per_s);
-        writeln!(
-            f,
-            "{} flows of mean size {}, arriving over {span}",
-            self.flows,
-            show_bytes(self.mean_bytes)
-        )?;
+        let mean = show_bytes(self.mean_bytes);
+        match self.flows {
+            Some(0) => writeln!(f, "no flows but the programs'")?,
+            Some(flows) => {
+                let span = show_seconds(flows as f64 / self.flows_per_s);
+                writeln!(f, "{flows} flows of mean size {mean}, arriving over {span}")?
+            }
+            None => writeln!(f, "flows of mean size {mean}, arriving for as long as the programs run")?,
+        }
         writeln!(f, "{} B a packet, slots of {}\n", self.payload_bytes, show_seconds(self.slot_s))?;
         let tiers = self.tiers.iter().map(|tier| {
             let loads = [tier.load, tier.load_slotted].map(|load| format!("{load:.3}"));

@@ -1,6 +1,7 @@
 //! Users' programs as a run sees them: a source of flows that reacts to finishes and to time. The processes and their
 //! sockets are in another crate.
 
+pub use crate::config::Program;
 use crate::error::Result;
 use crate::time::Time;
 use crate::topology::NodeId;

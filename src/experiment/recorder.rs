@@ -1,17 +1,20 @@
 //! Streams a run's records into the tallies and the result files.
 
+use super::programs::Outcome;
 use super::resolved::Experiment;
+use super::schedule::Schedule;
 use crate::config::{Export, Key, Settings};
 use crate::error::{Context, Error, Result};
-use crate::flow::Flow;
 use crate::paper::theory::TheoryCheck;
 use crate::report::{self, Run};
 use crate::results::{
     Collector, Description, Draft, FLOW_COLUMNS, HOP_COLUMNS, HPCC_FILE, HPCC_NOTE, PlotData, PlotTally,
-    RESULT_FILES, Record, ResultFolder, RowWriter, SERIES_FILES, SeriesWriter, Status, Summary, Tally,
-    Totals, WarmUp, WorkloadTally, timeline, write_hpcc,
+    ProgramSummary, RESULT_FILES, Record, ResultFolder, RowWriter, SERIES_FILES, SeriesWriter, Status,
+    Summary, Tally, Totals, WarmUp, WorkloadTally, harmless, output_files, timeline, write_hpcc,
 };
 use crate::workload::Source;
+use std::borrow::Cow;
+use std::path::Path;
 
 /// A generated workload may be all but endless, so a run that is cut short lists no more of it than this.
 const UNSTARTED_LISTED: usize = 1_000_000;
@@ -39,12 +42,53 @@ pub struct Recorder {
     pub is_on_wall_clock: bool,
 }
 
+/// Those of the programs of the result that is in `folder`, if one is.
+fn earlier_outputs(folder: &Path) -> Vec<String> {
+    let summary = std::fs::read(folder.join("summary.json")).unwrap_or_default();
+    let programs = serde_json::from_slice::<Summary>(&summary).unwrap_or_default().programs;
+    let in_folder = programs.iter().filter(|program| !program.name.contains('/'));
+    in_folder.flat_map(|program| output_files(&program.name)).collect()
+}
+
+impl Experiment {
+    /// Each program counts as a workload, after the others.
+    fn workload_names(&self) -> impl Iterator<Item = &str> {
+        let programs = self.programs.iter().map(|program| program.name.as_str());
+        self.workload.parts.iter().map(|part| part.name.as_str()).chain(programs)
+    }
+
+    /// Its place among [`Self::workload_names`], and that name.
+    fn workload_of(&self, record: &Record) -> (usize, &str) {
+        let parts = &self.workload.parts;
+        match record.author {
+            Some(author) => (parts.len() + author.program, &self.programs[author.program].name),
+            None => {
+                let part = self.workload.part_of(record.flow.id);
+                (part, &parts[part].name)
+            }
+        }
+    }
+
+    /// A program's is as in `h0/3`, the fourth that was opened at h0.
+    fn connection_name(&self, record: &Record) -> Cow<'_, str> {
+        match record.author.and_then(|author| author.connection) {
+            Some(connection) => {
+                let (client, number) = connection.client_and_number();
+                format!("{}/{number}", self.network.topology.name(client)).into()
+            }
+            None => self.workload.connections.name_of(record.flow.id).into(),
+        }
+    }
+}
+
 impl Files {
     fn open(experiment: &Experiment) -> Result<Option<Files>> {
         let output = &experiment.output;
         let Some(path) = &output.out else { return Ok(None) };
         let plots = report::plot_names().map(|name| format!("plots/{name}.svg"));
-        let names = RESULT_FILES.into_iter().chain(SERIES_FILES).map(String::from).chain(plots).collect();
+        let names = RESULT_FILES.into_iter().chain(SERIES_FILES).map(String::from).chain(plots);
+        let outputs = experiment.programs.iter().flat_map(|program| output_files(&program.name));
+        let names = names.chain(outputs).chain(earlier_outputs(path)).collect();
         let folder = ResultFolder::at(path, names, output.force)?;
         let writer =
             |name, columns| RowWriter::new(folder.draft(name)?, columns).or_fail(folder.cannot_write(name));
@@ -67,10 +111,9 @@ impl Files {
         let failure = |name, cause: &dyn std::fmt::Display| {
             Error::Run(format!("{}: {cause}", self.folder.cannot_write(name)))
         };
-        let workload = &experiment.workload.parts[experiment.workload.part_of(record.flow.id)].name;
-        let connection = experiment.workload.connections.name_of(record.flow.id);
+        let (_, workload) = experiment.workload_of(record);
         self.flows
-            .write_flow(record, workload, connection, network)
+            .write_flow(record, workload, &experiment.connection_name(record), network)
             .map_err(|cause| failure("flows.csv", &cause))?;
         if let Some(hops) = &mut self.hops {
             hops.write_hops(record, network).map_err(|cause| failure("hops.csv", &cause))?;
@@ -132,11 +175,11 @@ impl Files {
 impl Recorder {
     /// Fails at once if the result folder cannot be used, before anything has run.
     pub fn new(experiment: &Experiment) -> Result<Recorder> {
-        let parts = &experiment.workload.parts;
+        let is_alone = experiment.workload_names().count() == 1;
         Ok(Recorder {
-            workloads: parts
-                .iter()
-                .map(|part| WorkloadTally::new(&part.name, parts.len() == 1, &experiment.network))
+            workloads: experiment
+                .workload_names()
+                .map(|name| WorkloadTally::new(name, is_alone, &experiment.network))
                 .collect(),
             collector: experiment.collector(),
             experiment: experiment.clone(),
@@ -152,7 +195,7 @@ impl Recorder {
         let network = &self.experiment.network;
         let is_warm_up = self.collector.warm_up.covers(record);
         self.tally.add(record, network, is_warm_up);
-        self.workloads[self.experiment.workload.part_of(record.flow.id)].add(record, network, is_warm_up);
+        self.workloads[self.experiment.workload_of(record).0].add(record, network, is_warm_up);
         if is_warm_up {
             self.warm_up_flows += 1;
             if let Some(theory) = &mut self.theory {
@@ -182,7 +225,7 @@ impl Recorder {
     fn end_of_series(&self) -> Option<u64> {
         let interval = self.experiment.recording.series.filter(|_| !self.is_on_wall_clock)?;
         let last_end = self.collector.last_end;
-        (self.collector.ended == self.experiment.workload.count)
+        (Some(self.collector.ended) == self.collector.total)
             .then(|| last_end.ticks() / interval.ticks() + u64::from(last_end.ticks() > 0))
     }
 
@@ -211,7 +254,7 @@ impl Recorder {
     }
 
     pub fn is_complete(&self) -> bool {
-        self.tally.offered() == self.experiment.workload.count
+        Some(self.tally.offered()) == self.collector.total
             && self.end_of_series().is_none_or(|end| self.played_intervals() >= end)
     }
 
@@ -220,35 +263,58 @@ impl Recorder {
         self.files.as_mut().map_or(Ok(()), |files| files.folder.add(name, content))
     }
 
-    /// Flags every open and every unstarted flow with `status`, and publishes the files.
-    pub fn finish(
-        self,
-        unstarted: impl Iterator<Item = Flow>,
-        status: Status,
-        totals: Totals,
-    ) -> Result<Summary> {
-        self.finish_watched(unstarted, status, totals, |_| {})
+    fn add_programs(&mut self, outcomes: Vec<Outcome>) -> Result<Vec<ProgramSummary>> {
+        let (mut summaries, network) = (Vec::new(), &self.experiment.network);
+        for (program, outcome) in self.experiment.programs.iter().zip(outcomes) {
+            let outputs = [outcome.stdout.as_slice(), &outcome.stderr];
+            if let Some(files) = &mut self.files {
+                for (name, output) in output_files(&program.name).iter().zip(outputs) {
+                    files.folder.add(name, output)?;
+                }
+            }
+            let mut summary = ProgramSummary {
+                name: program.name.clone(),
+                host: network.topology.name(program.host).into(),
+                status: outcome.status,
+                ended_s: outcome.ended.map(|time| network.seconds(time)),
+                last_lines: Vec::new(),
+            };
+            summary.keep_last_lines(outputs);
+            summaries.push(summary);
+        }
+        Ok(summaries)
+    }
+
+    /// Ends the programs, flags every open and every unstarted flow with `status`, and publishes the files.
+    pub fn finish(self, schedule: Schedule, status: Status, totals: Totals) -> Result<Summary> {
+        self.finish_watched(schedule, status, totals, |_| {})
     }
 
     /// Also shows those flows' records to `watch`.
     pub(super) fn finish_watched(
         mut self,
-        unstarted: impl Iterator<Item = Flow>,
+        mut schedule: Schedule,
         status: Status,
         mut totals: Totals,
         mut watch: impl FnMut(&Record),
     ) -> Result<Summary> {
+        let (outcomes, warnings) = schedule.finish_programs();
+        let programs = self.add_programs(outcomes)?;
+        totals.warnings.extend(warnings.iter().map(|warning| harmless(warning)));
+        // It may quote a program.
+        totals.error = totals.error.as_deref().or(schedule.failure()).map(harmless);
         self.write_series(true)?;
         totals.warnings.extend(self.files.as_ref().and_then(|files| files.series.as_ref()?.warning()));
         let is_trace = matches!(self.experiment.workload.source, Source::Trace(_));
-        let mut unstarted = unstarted.take(if is_trace { usize::MAX } else { UNSTARTED_LISTED });
+        let mut unstarted =
+            schedule.into_unstarted().take(if is_trace { usize::MAX } else { UNSTARTED_LISTED });
         loop {
             while let Some(record) = self.collector.close_record(status) {
                 self.write(&record)?;
                 watch(&record);
             }
-            let Some(flow) = unstarted.next() else { break };
-            self.collector.offer(flow);
+            let Some((flow, author)) = unstarted.next() else { break };
+            self.collector.offer(flow, author);
         }
         let mut settings = self.experiment.settings.clone();
         settings.pin(Key::ControlLead, totals.control_lead_slots);
@@ -270,6 +336,7 @@ impl Recorder {
         }
         let mut summary = self.tally.summarise(description, totals);
         summary.resolved = settings.resolved(values);
+        summary.programs = programs;
         summary.load = self.experiment.load();
         if summary.is_success() {
             summary.warnings.extend(self.experiment.late_events(self.collector.last_end));
@@ -285,7 +352,7 @@ impl Recorder {
         }
         if self.experiment.warm_up != WarmUp::NONE {
             summary.warm_up = Some(self.collector.warm_up.summary(self.warm_up_flows, network));
-            if self.warm_up_flows == workload.count {
+            if self.warm_up_flows == summary.flows.offered {
                 let place = settings.place(Key::WarmUp);
                 summary
                     .warnings

@@ -1,5 +1,6 @@
-use crate::config::{Clock, ExperimentConfig, Key, LiveOptions, OutputOptions, Settings};
+use crate::config::{Clock, ExperimentConfig, Key, LiveOptions, OutputOptions, Program, Settings};
 use crate::error::Result;
+use crate::flow::FlowId;
 use crate::interface::RunConfig;
 use crate::machine::Recording;
 use crate::network::{Ideal, LinkEvents, Network};
@@ -26,6 +27,11 @@ pub struct Experiment {
     pub network: Arc<Network>,
     pub scheme: Instance,
     pub workload: Workload,
+    pub programs: Vec<Program>,
+    /// Programs' flows are numbered from here, above the workload's. `None` without programs.
+    pub first_program_flow: Option<FlowId>,
+    /// The time that a program computes passes for it.
+    pub measures_cpu: bool,
     pub seed: u64,
     pub live: LiveOptions,
     pub output: OutputOptions,
@@ -44,6 +50,9 @@ impl Experiment {
             settings,
             scheme,
             workload,
+            programs,
+            first_program_flow,
+            measures_cpu,
             seed,
             keeps_link_order,
             c0,
@@ -68,15 +77,20 @@ impl Experiment {
         let has_hops = !scheme.profile.execution.carrier.is_external() && !events.has_outage();
         let slots = has_hops
             && output.out.is_some()
+            && programs.is_empty()
             && workload.count <= TIMELINE_FLOWS
             && packet_hops() <= TIMELINE_HOPS;
         let hops = output.hops || slots || has_hops && Collector::is_logging();
-        let recording = Recording { hops, slots, series, foresight: !workload.dependencies.is_empty() };
+        let foresight = !workload.dependencies.is_empty() || !programs.is_empty();
+        let recording = Recording { hops, slots, series, foresight };
         Ok(Experiment {
             settings,
             network,
             scheme,
             workload,
+            programs,
+            first_program_flow,
+            measures_cpu,
             seed,
             keeps_link_order,
             live,
@@ -103,6 +117,12 @@ impl Experiment {
                 flow.route.len()
             );
         }
+        if !self.programs.is_empty() && self.live.clock == Clock::Wall {
+            refuse!(
+                "{}: programs keep emulated time, which the wall clock cannot give them; use --clock lockstep or `slotnet sim`, or for real time `slotnet launch --carry`",
+                self.settings.place_of_programs()
+            );
+        }
         if self.recording.foresight && self.live.clock == Clock::Wall {
             let fix = match self.scheme.profile.execution.carrier.is_external() {
                 true => "choose a scheme that can run in lockstep",
@@ -114,6 +134,11 @@ impl Experiment {
             );
         }
         Ok(())
+    }
+
+    /// How many flows the run will have. `None` with programs.
+    pub fn flow_count(&self) -> Option<u64> {
+        self.programs.is_empty().then_some(self.workload.count)
     }
 
     /// Warnings for the events that no flow lived to see.
@@ -135,7 +160,8 @@ impl Experiment {
     }
 
     pub fn run_config(&self) -> RunConfig {
-        let traffic_mix = self.scheme.profile.needs.flow_sizes.then(|| self.workload.mix());
+        let needs_mix = self.scheme.profile.needs.flow_sizes && self.workload.count > 0;
+        let traffic_mix = needs_mix.then(|| self.workload.mix());
         RunConfig {
             seed: self.seed,
             keeps_link_order: self.keeps_link_order,
@@ -153,6 +179,7 @@ impl Experiment {
         };
         let mut collector = Collector::new(
             &self.workload,
+            self.first_program_flow,
             Ideal::new(self.network.clone(), self.scheme.profile.needs.sprays).with_events(&self.events),
             forecasts,
             self.recording.hops,
@@ -172,6 +199,6 @@ impl Experiment {
     pub fn theory_check(&self) -> Option<TheoryCheck> {
         let profile = &self.scheme.profile;
         TheoryCheck::new(&self.workload, profile.theory.coverage, self.c0)
-            .filter(|_| !profile.theory.has_deadlines)
+            .filter(|_| !profile.theory.has_deadlines && self.programs.is_empty())
     }
 }

@@ -1,9 +1,11 @@
 //! A simulation from its first flow to its summary, for the command and the library alike.
 
+use super::programs::Programs;
 use super::recorder::Recorder;
 use super::resolved::Experiment;
 use super::sim::Simulation;
 use crate::error::Result;
+use crate::refuse;
 use crate::results::{Record, Status, Summary, Totals};
 
 /// Steps between two updates of the files and the observer.
@@ -42,8 +44,18 @@ fn play(
 
 impl Experiment {
     /// A run that ends early still has a summary, which gives the cause.
-    pub fn simulate(&self, observer: &mut impl Observer) -> Result<Summary> {
-        let mut simulation = Simulation::new(self)?;
+    pub fn simulate(
+        &self,
+        programs: Option<Box<dyn Programs>>,
+        observer: &mut impl Observer,
+    ) -> Result<Summary> {
+        if programs.is_none() && !self.programs.is_empty() {
+            refuse!(
+                "{}: the library starts no processes; run programs with the command `slotnet sim`",
+                self.settings.place_of_programs()
+            );
+        }
+        let mut simulation = Simulation::with_programs(self, programs)?;
         let mut recorder = Recorder::new(self)?;
         let mut ending = None;
         while ending.is_none() && !recorder.is_complete() {
@@ -53,10 +65,10 @@ impl Experiment {
             ending = halt.filter(|_| !recorder.is_complete());
         }
         let (status, error) = ending.unzip();
-        let (totals, unstarted) = simulation.finish();
+        let (totals, schedule) = simulation.finish();
         let error = totals.error.clone().or(error);
         let totals = Totals { elapsed_s: observer.elapsed_s(), error, ..totals };
         let status = status.unwrap_or(Status::RunFailed);
-        recorder.finish_watched(unstarted, status, totals, |record| observer.record(record))
+        recorder.finish_watched(schedule, status, totals, |record| observer.record(record))
     }
 }

@@ -2,24 +2,21 @@
 //!
 //! A packet is on its last link for the network's lookahead at least. So before a window of that length is played,
 //! the engines can tell which flows finish within it. Their successors are offered first, and the arbiter hears of
-//! each exactly at its arrival, whatever the steps and however the nodes are shared out.
+//! each exactly at its arrival, whatever the steps and however the nodes are shared out. Programs are told
+//! of finishes in the same way, and what they write then arrives at that instant.
 
+use super::program_flows::{Ending, ProgramFlows};
+use super::programs::{Outcome, Programs};
 use super::resolved::Experiment;
 use crate::flow::{ConnectionId, Flow, FlowId, own_entropy};
 use crate::network::{Forwarding, Ideal};
-use crate::results::Collector;
+use crate::results::{Author, Collector};
 use crate::time::Time;
 use crate::workload::{Connections, Dependencies, WaitingFlows};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter::Peekable;
 use std::sync::Arc;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Ending {
-    Failure,
-    Finish,
-}
 
 pub struct Schedule {
     /// The flows that wait for no other.
@@ -37,6 +34,10 @@ pub struct Schedule {
     known_until: Time,
     ideal: Ideal,
     outages: Option<Outages>,
+    programs: Option<ProgramFlows>,
+    /// How many flows the workload has. `None` if it lasts as long as the programs.
+    workload_count: Option<u64>,
+    offered_of_workload: u64,
 }
 
 /// What links that go down mean for a flow as a whole.
@@ -65,7 +66,7 @@ impl Outages {
 }
 
 impl Schedule {
-    pub fn new(experiment: &Experiment) -> Schedule {
+    pub fn new(experiment: &Experiment, programs: Option<Box<dyn Programs>>) -> Schedule {
         let Experiment { workload, network, scheme, events, seed, .. } = experiment;
         let dependencies = workload.dependencies.clone();
         let mut free = workload.flows();
@@ -79,6 +80,9 @@ impl Schedule {
                 reroute_after: events.reroute_after,
                 lookahead: network.lookahead(),
             }),
+            programs: programs.map(|programs| ProgramFlows::new(experiment, programs)),
+            workload_count: (!workload.has_open_end).then_some(workload.count),
+            offered_of_workload: 0,
             free: free.peekable(),
             waiting: WaitingFlows::new(dependencies.clone(), workload.flows()),
             dependencies,
@@ -92,62 +96,150 @@ impl Schedule {
         }
     }
 
+    /// A program's flow has its connection until it is delivered.
     pub fn connection_of(&self, flow: FlowId) -> Option<ConnectionId> {
-        self.connections.id_of(flow)
+        self.connections.id_of(flow).or_else(|| self.programs.as_ref()?.connection_of(flow))
     }
 
-    /// Of the flows whose arrivals are known.
-    pub fn next_arrival(&mut self) -> Time {
+    /// What a program's flow carries, from its offer until it is delivered.
+    pub fn bytes_of(&self, flow: FlowId) -> Option<&[u8]> {
+        self.programs.as_ref()?.bytes_of(flow)
+    }
+
+    /// What the receiver of a program's flow got, to be delivered in place of the sender's. It comes before the finish.
+    pub fn handle_bytes(&mut self, flow: FlowId, bytes: Vec<u8>) {
+        if let Some(programs) = &mut self.programs {
+            programs.handle_bytes(flow, bytes);
+        }
+    }
+
+    /// Why the programs cannot go on. The run must end then.
+    pub fn failure(&self) -> Option<&str> {
+        self.programs.as_ref()?.failure.as_deref()
+    }
+
+    pub(super) fn stop_programs(&mut self, reason: &str) {
+        if let Some(programs) = &mut self.programs {
+            programs.failure.get_or_insert_with(|| reason.into());
+        }
+    }
+
+    /// A workload with an open end has the flows that arrive before the programs have ended.
+    fn next_free(&mut self) -> Option<(Time, FlowId)> {
+        let end = self
+            .programs
+            .as_ref()
+            .and_then(|programs| programs.end)
+            .filter(|_| self.workload_count.is_none());
+        let flow = self.free.peek().filter(|flow| end.is_none_or(|end| flow.arrival < end))?;
+        Some((flow.arrival, flow.id))
+    }
+
+    fn next_of_workload(&mut self) -> Time {
         let ready = self.ready.first_key_value().map_or(Time::NEVER, |(key, _)| key.0);
-        self.free.peek().map_or(ready, |flow| flow.arrival.min(ready))
+        self.next_free().map_or(ready, |(arrival, _)| arrival.min(ready))
     }
 
-    /// No flow that is still waiting arrives before this.
+    /// The first arrival that is known.
+    pub(super) fn next_flow(&mut self) -> Time {
+        let written = self.programs.as_ref().and_then(|programs| programs.ready.front());
+        written.map_or(Time::NEVER, |(flow, _)| flow.arrival).min(self.next_of_workload())
+    }
+
+    /// Of the flows whose arrivals are known, or of those that programs may write at their next turn.
+    pub fn next_arrival(&mut self) -> Time {
+        self.programs.as_ref().map_or(Time::NEVER, ProgramFlows::next_turn).min(self.next_flow())
+    }
+
+    /// No flow that is still waiting, or still to be written, arrives before this.
     pub fn certain_until(&self) -> Time {
-        match self.earliest_finishes.first() {
+        let of_workload = match self.earliest_finishes.first() {
             Some(&(earliest, _)) if !self.waiting.is_empty() => earliest.max(self.known_until),
             _ => Time::NEVER,
+        };
+        self.programs
+            .as_ref()
+            .map_or(of_workload, |programs| programs.certain_until(self.known_until).min(of_workload))
+    }
+
+    /// At one instant the workload's flows come first, as their ids are lower.
+    fn take_next(&mut self) -> Option<(Flow, Option<Author>)> {
+        let of_workload = self.next_of_workload();
+        if let Some(programs) = &mut self.programs
+            && let Some((flow, author)) = programs.ready.pop_front_if(|(flow, _)| flow.arrival < of_workload)
+        {
+            return Some((flow, Some(author)));
         }
+        let ready = self.ready.first_key_value().map(|(key, _)| *key);
+        let flow = match self.next_free().filter(|&free| ready.is_none_or(|ready| free < ready)) {
+            Some(_) => self.free.next()?,
+            None => self.ready.pop_first()?.1,
+        };
+        self.offered_of_workload += 1;
+        Some((flow, None))
     }
 
     /// Tells the collector of the next flow and returns it, if it is sure to be the next, and arrives before `until`.
     pub fn offer_before(&mut self, until: Time, collector: &mut Collector) -> Option<Flow> {
-        if self.next_arrival() >= until.min(self.certain_until()) {
+        if self.next_flow() >= until.min(self.certain_until()) {
             return None;
         }
-        let ready = self.ready.first_key_value().map(|(key, _)| *key);
-        let free = self.free.next_if(|flow| ready.is_none_or(|ready| (flow.arrival, flow.id) < ready));
-        let flow = free.or_else(|| Some(self.ready.pop_first()?.1))?;
-        collector.offer(flow);
-        let deadline = self
-            .outages
-            .as_mut()
-            .and_then(|outages| outages.note(&flow, self.connections.id_of(flow.id), collector));
-        if !self.waiting.is_empty() && self.dependencies.is_awaited(flow.id) {
-            // A detour may be quicker than the path that the ideal is for.
-            let earliest = flow.arrival
-                + self.outages.as_ref().map_or_else(|| self.ideal.of(&flow), |outages| outages.lookahead);
+        let (flow, author) = self.take_next()?;
+        collector.offer(flow, author);
+        let mut deadline = None;
+        if self.outages.is_some() {
+            let connection = self.connection_of(flow.id);
+            deadline = self.outages.as_mut().and_then(|outages| outages.note(&flow, connection, collector));
+        }
+        if author.is_some() || !self.waiting.is_empty() && self.dependencies.is_awaited(flow.id) {
+            self.await_end(&flow, author.is_some(), deadline);
+        }
+        self.tell_total(collector);
+        Some(flow)
+    }
+
+    /// `deadline` is when it is given up.
+    fn await_end(&mut self, flow: &Flow, is_of_program: bool, deadline: Option<Time>) {
+        // A detour may be quicker than the path that the ideal is for.
+        let earliest = flow.arrival
+            + self.outages.as_ref().map_or_else(|| self.ideal.of(flow), |outages| outages.lookahead);
+        if let Some(programs) = self.programs.as_mut().filter(|_| is_of_program) {
+            programs.handle_offer(flow.id, earliest);
+            if let Some(deadline) = deadline {
+                programs.handle_ending(flow.id, Ending::Failure, deadline);
+            }
+        } else {
             self.endings.extend(deadline.map(|deadline| (deadline, Ending::Failure, flow.id)));
             self.running.insert(flow.id, earliest);
             self.earliest_finishes.insert((earliest, flow.id));
         }
-        Some(flow)
+    }
+
+    /// How many flows a run with programs has is known once they have ended.
+    fn tell_total(&mut self, collector: &mut Collector) {
+        let Some(&ProgramFlows { end: Some(_), count, .. }) = self.programs.as_ref() else { return };
+        let so_far = self.next_free().is_none().then_some(self.offered_of_workload);
+        collector.total = self.workload_count.or(so_far).map(|of_workload| of_workload + count);
     }
 
     /// A finish may be told twice, as foreseen and as seen.
     pub fn handle_finish(&mut self, flow: FlowId, finish: Time) {
         if self.running.contains_key(&flow) {
             self.endings.insert((finish, Ending::Finish, flow));
+        } else if let Some(programs) = &mut self.programs {
+            programs.handle_ending(flow, Ending::Finish, finish);
         }
     }
 
     pub fn handle_failure(&mut self, flow: FlowId) {
         if self.running.contains_key(&flow) {
             self.endings.insert((Time::ZERO, Ending::Failure, flow));
+        } else if let Some(programs) = &mut self.programs {
+            programs.handle_ending(flow, Ending::Failure, self.known_until);
         }
     }
 
-    /// Every finish before `until` has been told.
+    /// Every finish before `until` has been told. Programs run here, so look at [`Schedule::failure`] afterwards.
     pub fn advance(&mut self, until: Time, collector: &mut Collector) {
         self.known_until = self.known_until.max(until);
         while let Some(&(at, ending, flow)) = self.endings.first().filter(|(at, ..)| *at < self.known_until) {
@@ -159,16 +251,28 @@ impl Schedule {
                 self.ready.extend(ready.into_iter().map(|flow| ((flow.arrival, flow.id), flow)));
             }
         }
-        if !self.waiting.is_empty() && self.running.is_empty() && self.next_arrival() == Time::NEVER {
+        if !self.waiting.is_empty() && self.running.is_empty() && self.next_of_workload() == Time::NEVER {
             for flow in self.waiting.take_all() {
-                collector.offer(blocked(flow));
+                collector.offer(blocked(flow), None);
             }
+        }
+        if let Some(programs) = &mut self.programs {
+            programs.advance(self.known_until);
+            self.tell_total(collector);
         }
     }
 
-    /// The flows that were never offered, if the run was cut short.
-    pub fn into_unstarted(mut self) -> impl Iterator<Item = Flow> {
-        self.ready.into_values().chain(self.free).chain(self.waiting.take_all().map(blocked))
+    /// Ends the programs that still run. Gives each one's outcome, and the warnings.
+    pub(super) fn finish_programs(&mut self) -> (Vec<Outcome>, Vec<String>) {
+        self.programs.as_mut().map(|programs| programs.programs.finish()).unwrap_or_default()
+    }
+
+    /// The flows that were never offered, if the run was cut short. A workload with an open end has no more then.
+    pub(super) fn into_unstarted(mut self) -> impl Iterator<Item = (Flow, Option<Author>)> {
+        let written = self.programs.into_iter().flat_map(|programs| programs.ready);
+        let free = self.workload_count.map(|_| self.free).into_iter().flatten();
+        let of_workload = self.ready.into_values().chain(free).chain(self.waiting.take_all().map(blocked));
+        written.map(|(flow, author)| (flow, Some(author))).chain(of_workload.map(|flow| (flow, None)))
     }
 }
 

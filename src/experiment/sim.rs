@@ -1,12 +1,12 @@
 //! The experiment without packets on a wire: the same state machines, in virtual time.
 
+use super::programs::Programs;
 use super::resolved::Experiment;
 use super::schedule::Schedule;
 use super::stuck::StuckWatch;
 use crate::config::Key;
 use crate::engine::{Controller, Effects, Engine, EngineConfig};
 use crate::error::Result;
-use crate::flow::Flow;
 use crate::interface::RunConfig;
 use crate::machine::{Decisions, Directive, Instruction, deadlock};
 use crate::network::Network;
@@ -50,17 +50,26 @@ pub struct Simulation {
 impl Simulation {
     /// Goes a flow at a time where the scheme allows it.
     pub fn new(experiment: &Experiment) -> Result<Simulation> {
+        Simulation::with_programs(experiment, None)
+    }
+
+    /// `programs` runs those of the experiment.
+    pub fn with_programs(experiment: &Experiment, programs: Option<Box<dyn Programs>>) -> Result<Simulation> {
         let Experiment { scheme, recording, .. } = experiment;
         let follows_packets = recording.slots || recording.series.is_some() || recording.foresight;
-        Simulation::build(experiment, !scheme.profile.theory.has_model || follows_packets)
+        Simulation::build(experiment, programs, !scheme.profile.theory.has_model || follows_packets)
     }
 
     /// Plays every packet through the ports, as the live workers do.
     pub fn packet_by_packet(experiment: &Experiment) -> Result<Simulation> {
-        Simulation::build(experiment, true)
+        Simulation::build(experiment, None, true)
     }
 
-    fn build(experiment: &Experiment, has_packets: bool) -> Result<Simulation> {
+    fn build(
+        experiment: &Experiment,
+        programs: Option<Box<dyn Programs>>,
+        has_packets: bool,
+    ) -> Result<Simulation> {
         let Experiment { network, scheme, recording, .. } = experiment;
         if scheme.profile.execution.carrier.is_external() {
             refuse!(
@@ -83,7 +92,7 @@ impl Simulation {
             };
         let lead = network.slot() * control_lead_slots;
         Ok(Simulation {
-            schedule: Schedule::new(experiment),
+            schedule: Schedule::new(experiment, programs),
             watch: StuckWatch::new(experiment),
             lookahead: network.lookahead(),
             network: network.clone(),
@@ -135,7 +144,10 @@ impl Simulation {
         self.apply_decisions(collector);
         advanced?;
         self.play(until, collector);
-        Ok(true)
+        match self.schedule.failure() {
+            Some(failure) => fail!("{failure}"),
+            None => Ok(true),
+        }
     }
 
     /// Tells the schedule of the finishes within the lookahead of `next`, the time of the next event.
@@ -192,8 +204,8 @@ impl Simulation {
         self.watch.check(engine.counts().activity, &mut self.schedule, collector);
     }
 
-    /// What was counted, and the flows that were never offered, if the run was cut short.
-    pub fn finish(mut self) -> (Totals, impl Iterator<Item = Flow>) {
+    /// What was counted, and what is left for the recorder to finish.
+    pub fn finish(mut self) -> (Totals, Schedule) {
         let mut totals = Totals {
             control_lead_slots: self.control_lead_slots,
             error: self.watch.verdict,
@@ -217,6 +229,6 @@ impl Simulation {
                     occupancy.finish(self.controller.horizon() + self.network.slot() * 2);
             }
         }
-        (totals, self.schedule.into_unstarted())
+        (totals, self.schedule)
     }
 }

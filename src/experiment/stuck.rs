@@ -73,7 +73,7 @@ impl StuckWatch {
     /// Call it when the collector has advanced. Flows that are yet to arrive get their turn first.
     pub fn check(&mut self, activity: Activity, schedule: &mut Schedule, collector: &mut Collector) {
         let played = collector.played();
-        if played < self.next_look || schedule.next_arrival() < Time::NEVER {
+        if played < self.next_look || schedule.next_flow() < Time::NEVER {
             return;
         }
         match self.deadline(activity, collector) {
@@ -99,8 +99,10 @@ impl StuckWatch {
         let others = (flows.len() > NAMED_FLOWS).then(|| format!("and {} more", flows.len() - NAMED_FLOWS));
         let [since, at] = [activity.last_delivery, at].map(|time| show_seconds(self.network.seconds(time)));
         let names = named.chain(others).collect::<Vec<_>>().join(", ");
-        self.verdict = Some(format!(
+        let verdict = format!(
             "nothing new was delivered from {since} to {at} of emulated time, so these flows are stuck: {names}"
-        ));
+        );
+        schedule.stop_programs(&verdict);
+        self.verdict = Some(verdict);
     }
 }

@@ -1,14 +1,15 @@
 //! Gathers what hosts, ports and the arbiter say of each flow, and gives out whole records by id.
 
-use super::record::{Record, Status};
+use super::record::{Author, Record, Status};
 use super::warm_up::WarmUp;
+use super::window::Window;
 use crate::flow::{Flow, FlowId};
 use crate::machine::{Forecast, Hop, Samples, SlotUse};
 use crate::network::{Ideal, Network};
 use crate::time::Time;
 use crate::topology::{NodeId, QueueId, Route};
 use crate::workload::Workload;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use tracing::level_filters::LevelFilter;
 
@@ -28,10 +29,9 @@ pub struct Collector {
     needs_hops: bool,
     /// A flow's last packet may be sent again on another path.
     pub has_stray_hops: bool,
-    sorted_ids: Option<Vec<FlowId>>,
-    /// The flows from the lowest id that is still open, in order of id.
-    window: VecDeque<Option<Record>>,
-    given_out: usize,
+    window: Window,
+    /// How many flows the run has. With programs, that is known only once they have ended.
+    pub total: Option<u64>,
     /// How many flows have finished or failed.
     pub ended: u64,
     pub slots: Vec<SlotUse>,
@@ -46,16 +46,21 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn new(workload: &Workload, ideal: Ideal, forecasts: Forecasts, needs_hops: bool) -> Collector {
+    pub fn new(
+        workload: &Workload,
+        first_program_flow: Option<FlowId>,
+        ideal: Ideal,
+        forecasts: Forecasts,
+        needs_hops: bool,
+    ) -> Collector {
         Collector {
             network: workload.network.clone(),
             ideal,
             forecasts,
             needs_hops,
             has_stray_hops: false,
-            sorted_ids: workload.sorted_ids(),
-            window: VecDeque::new(),
-            given_out: 0,
+            window: Window::new(workload.sorted_ids(), first_program_flow),
+            total: first_program_flow.is_none().then_some(workload.count),
             ended: 0,
             slots: Vec::new(),
             warm_up: WarmUp::NONE,
@@ -66,20 +71,13 @@ impl Collector {
         }
     }
 
-    fn place(&self, flow: FlowId) -> Option<usize> {
-        let rank =
-            self.sorted_ids.as_ref().map_or(Some(flow.0 as usize), |ids| ids.binary_search(&flow).ok());
-        rank?.checked_sub(self.given_out)
-    }
-
     fn open(&mut self, flow: FlowId) -> Option<&mut Record> {
-        let place = self.place(flow)?;
-        self.window.get_mut(place)?.as_mut()
+        self.window.get_mut(flow)
     }
 
     /// Those of the flows that have arrived, and have neither finished nor failed.
     pub fn open_records(&self) -> impl Iterator<Item = &Record> {
-        self.window.iter().flatten().filter(|record| record.finish.is_none() && record.failure.is_none())
+        self.window.iter().filter(|record| record.finish.is_none() && record.failure.is_none())
     }
 
     /// The queue that follows `queue` on an open flow's route.
@@ -88,12 +86,8 @@ impl Collector {
     }
 
     /// A flow that arrives at [`Time::NEVER`] is blocked.
-    pub fn offer(&mut self, flow: Flow) {
-        let place = self.place(flow.id).expect("each flow of the workload is offered once");
-        if self.window.len() <= place {
-            self.window.resize(place + 1, None);
-        }
-        self.window[place] = Some(Record::new(flow, self.ideal.of(&flow)));
+    pub fn offer(&mut self, flow: Flow, author: Option<Author>) {
+        self.window.insert(Record { author, ..Record::new(flow, self.ideal.of(&flow)) });
         if flow.arrival == Time::NEVER {
             return self.failed(flow.id, Status::Blocked);
         }
@@ -220,7 +214,7 @@ impl Collector {
     /// Keeps one path of the first record's hops: from its destination back, the earliest into each node. Returns false
     /// while an earlier one may still be heard of.
     fn drop_stray_hops(&mut self) -> bool {
-        let Some(Some(record)) = self.window.front_mut() else { return false };
+        let Some(record) = self.window.front_mut() else { return false };
         let Some(finish) = record.finish else { return true };
         if finish >= self.played {
             return false;
@@ -242,7 +236,7 @@ impl Collector {
         if self.needs_hops && self.has_stray_hops && !self.drop_stray_hops() {
             return None;
         }
-        let record = self.window.front()?.as_ref()?;
+        let record = self.window.front()?;
         let is_whole = record.finish.is_some()
             && record.release.is_some()
             && (!self.needs_hops || self.spans_its_path(record));
@@ -266,8 +260,7 @@ impl Collector {
     }
 
     fn take_front(&mut self) -> Option<Record> {
-        let mut record = self.window.pop_front_if(|front| front.is_some())??;
-        self.given_out += 1;
+        let mut record = self.window.pop_front()?;
         record.hops.sort_by_key(|hop| (hop.finish, hop.tau));
         Some(record)
     }

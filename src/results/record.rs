@@ -1,4 +1,4 @@
-use crate::flow::Flow;
+use crate::flow::{ConnectionId, Flow};
 use crate::machine::{Forecast, Hop};
 use crate::time::Time;
 use serde::{Deserialize, Serialize};
@@ -38,6 +38,15 @@ impl Status {
     }
 }
 
+/// The program that wrote a flow's bytes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Author {
+    /// Its place among the experiment's programs.
+    pub program: usize,
+    /// `None` for a datagram.
+    pub connection: Option<ConnectionId>,
+}
+
 /// All that is known of one offered flow.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Record {
@@ -51,6 +60,7 @@ pub struct Record {
     pub latest_finish: Option<Time>,
     pub hops: Vec<Hop>,
     pub failure: Option<Status>,
+    pub author: Option<Author>,
 }
 
 impl Record {
@@ -65,6 +75,7 @@ impl Record {
             latest_finish: None,
             hops: Vec::new(),
             failure: None,
+            author: None,
         }
     }
 

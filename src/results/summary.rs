@@ -1,6 +1,7 @@
 //! The figures of a whole run. [`Summary`] is `summary.json`: its keys are a promise to users.
 
 use super::guarantee::{Guarantee, GuaranteeTally};
+use super::programs::ProgramSummary;
 use super::quantiles::Quantiles;
 use super::record::{Record, Status};
 use super::warm_up::WarmUpSummary;
@@ -101,6 +102,7 @@ pub struct Summary {
     /// By size class, and last for all sizes.
     pub sizes: Vec<SizeRow>,
     pub workloads: Vec<WorkloadSummary>,
+    pub programs: Vec<ProgramSummary>,
     /// `None` where the theorem does not apply, and empty for a run of very few flows.
     #[doc(hidden)]
     pub theory: Option<Vec<Comparison>>,
@@ -307,6 +309,7 @@ impl Tally {
             theory: None,
             warm_up: None,
             workloads: Vec::new(),
+            programs: Vec::new(),
             inputs: notes.readings.clone(),
             warnings: [notes.warnings.clone(), totals.warnings].concat(),
             notes: notes.remarks.clone(),

@@ -210,6 +210,9 @@ impl fmt::Display for Summary {
         if self.flows.unfinished > 0 {
             self.write_unfinished(f)?;
         }
+        for program in &self.programs {
+            write!(f, "{program}")?;
+        }
         for note in &self.notes {
             writeln!(f, "note: {note}")?;
         }

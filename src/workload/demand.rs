@@ -21,6 +21,17 @@ fn highest(loads: &[f64]) -> f64 {
 }
 
 impl Demand {
+    pub fn none(network: &Network) -> Demand {
+        let loads = vec![0.0; network.topology.queues().len()];
+        Demand {
+            slotted_loads: loads.clone(),
+            loads,
+            flows_per_slot: 0.0,
+            mean_bytes: 0.0,
+            largest_flow: ByteCount(0),
+        }
+    }
+
     /// The demand of generated flows that put `load` on the busiest queue.
     pub fn expected(shares: &[f64], sizes: &Sizes, load: f64, network: &Network) -> Demand {
         let mean_bytes = sizes.mean_packets(1);

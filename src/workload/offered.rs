@@ -14,6 +14,9 @@ use std::sync::Arc;
 /// The name of a workload that the user has not named, and that has no file to be named after.
 pub const LONE_NAME: &str = "main";
 
+/// More flows than any run has the time for.
+const OPEN_END_FLOWS: u64 = 1_000_000_000_000;
+
 /// One of the workloads that run together. It has the ids from its first up to the next one's.
 #[derive(Debug, Clone)]
 pub struct Part {
@@ -37,6 +40,8 @@ pub struct Workload {
     pub network: Arc<Network>,
     pub source: Source,
     pub count: u64,
+    /// Flows arrive for as long as programs run, and `count` is only a limit.
+    pub has_open_end: bool,
     pub demand: Demand,
     pub notes: Notes,
     pub dependencies: Arc<Dependencies>,
@@ -45,6 +50,26 @@ pub struct Workload {
 }
 
 impl Workload {
+    /// For a run that has only programs' flows.
+    pub fn empty(network: Network) -> Workload {
+        Workload {
+            demand: Demand::none(&network),
+            network: Arc::new(network),
+            source: Source::Trace(Arc::default()),
+            count: 0,
+            has_open_end: false,
+            notes: Notes::default(),
+            dependencies: Arc::default(),
+            connections: Arc::default(),
+            parts: Vec::new(),
+        }
+    }
+
+    /// Of a generated workload.
+    pub fn with_open_end(self) -> Workload {
+        Workload { count: OPEN_END_FLOWS, has_open_end: true, ..self }
+    }
+
     /// `flows` must not be empty.
     pub fn of_flows(mut flows: Vec<Flow>, network: Network) -> Workload {
         flows.sort_unstable_by_key(|flow| (flow.arrival, flow.id));
@@ -52,6 +77,7 @@ impl Workload {
         Workload {
             network: Arc::new(network),
             count: flows.len() as u64,
+            has_open_end: false,
             source: Source::Trace(flows.into()),
             demand,
             notes: Notes::default(),
@@ -82,6 +108,7 @@ impl Workload {
             network: Arc::new(network),
             source: Source::Generated(Arc::new(model)),
             count,
+            has_open_end: false,
             demand,
             notes: Notes::default(),
             dependencies: Arc::default(),

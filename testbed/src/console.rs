@@ -4,6 +4,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use slotnet::config::Settings;
 use slotnet::error::{Context, Result};
+use slotnet::experiment::Experiment;
 use slotnet::results::{Status, Summary};
 use slotnet::{fail, units};
 use std::fmt::Display;
@@ -79,6 +80,10 @@ pub fn conclude(summary: &Summary, json: bool) -> Result<()> {
     if json {
         warn(&summary.warnings);
         print(summary.to_json())?;
+    } else if IS_QUIET.load(Ordering::Relaxed) {
+        let mut summary = summary.clone();
+        summary.programs.iter_mut().for_each(|program| program.last_lines.clear());
+        print(summary)?;
     } else {
         print(summary)?;
     }
@@ -102,6 +107,17 @@ pub fn progress_bar(total: u64, unit: &str) -> ProgressBar {
     ProgressBar::new(total)
         .with_style(style.expect("the template is valid"))
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// Counts the flows that have ended. With programs, nothing says how many are to come.
+pub fn flows_bar(experiment: &Experiment) -> ProgressBar {
+    match experiment.flow_count() {
+        Some(total) => progress_bar(total, "flows"),
+        None => {
+            let style = ProgressStyle::with_template("{spinner} {pos} flows, {elapsed}");
+            progress_bar(0, "flows").with_style(style.expect("the template is valid"))
+        }
+    }
 }
 
 /// Set by Ctrl-C and its like. A second one ends the process at once.

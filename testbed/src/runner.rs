@@ -69,8 +69,8 @@ pub fn simulate(settings: Settings) -> Result<Summary> {
         let place = experiment.settings.place(Key::Pcap);
         slotnet::refuse!("{place}: `sim` has no packets; use `slotnet run --clock lockstep`");
     }
-    let bar = console::progress_bar(experiment.workload.count, "flows");
-    experiment.simulate(&mut Terminal { stop, bar })
+    let bar = console::flows_bar(&experiment);
+    experiment.simulate(None, &mut Terminal { stop, bar })
 }
 
 struct Terminal {

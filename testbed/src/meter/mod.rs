@@ -67,7 +67,7 @@ pub fn measure(
         capture,
         arbiter,
         workers,
-        schedule: Schedule::new(experiment),
+        schedule: Schedule::new(experiment, None),
         offers: Offers::new(&network.topology, launch, epoch),
         watch: StuckWatch::new(experiment),
     };
@@ -87,7 +87,7 @@ pub fn measure(
 impl Meter<'_> {
     /// Runs until every record is whole, or until something ends the run early.
     fn follow(&mut self, stop: &StopCondition) -> Result<Option<Ending>> {
-        let bar = console::progress_bar(self.experiment.workload.count, "flows");
+        let bar = console::flows_bar(self.experiment);
         let mut watchdog = Watchdog::default();
         self.offer();
         self.arbiter.channel.send(&ToArbiter::Go);
@@ -188,6 +188,6 @@ impl Meter<'_> {
         totals.error = (!reasons.is_empty()).then(|| reasons.join("; "));
         totals.warnings.extend(self.capture.save(&self.experiment.network, &mut self.recorder)?);
         drop((self.arbiter, self.workers));
-        self.recorder.finish(self.schedule.into_unstarted(), status, totals)
+        self.recorder.finish(self.schedule, status, totals)
     }
 }

@@ -1,0 +1,232 @@
+//! From `--program`, `--server` and `[[program]]` to the programs of a run.
+
+use super::key::Key;
+use super::parts::is_name_character;
+use super::settings::Settings;
+use crate::error::{Context, Result};
+use crate::flow::FlowId;
+use crate::schemes::Profile;
+use crate::time::Time;
+use crate::topology::NodeId;
+use crate::workload::Workload;
+use crate::{names, refuse, units};
+use serde::{Deserialize, Serialize};
+
+/// In characters, so that a name fits a file's in any script.
+const LONGEST_NAME: usize = 56;
+/// The highest power of ten that leaves room below the messages' ids.
+const HIGHEST_FIRST_FLOW: u64 = 1_000_000_000_000_000_000;
+
+/// A user's program, to be run on a host in emulated time.
+#[derive(Debug, Clone)]
+pub struct Program {
+    /// No other program or workload has it, and it is safe as a file's name.
+    pub name: String,
+    pub host: NodeId,
+    /// One word at least.
+    pub command: Vec<String>,
+    /// Beside the variables that it inherits.
+    pub env: Vec<(String, String)>,
+    pub start: Time,
+    /// The run does not wait for it to end.
+    pub is_server: bool,
+}
+
+/// A program as it was given.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct GivenProgram {
+    pub place: String,
+    pub name: Option<String>,
+    pub host: String,
+    pub command: Vec<String>,
+    pub env: Vec<(String, String)>,
+    pub start: Option<String>,
+    pub is_server: bool,
+}
+
+pub(super) fn words(command: &str) -> Result<Vec<String>, &'static str> {
+    shlex::split(command).ok_or("the command ends inside quotes or after a backslash; close them")
+}
+
+impl GivenProgram {
+    /// From `HOST: COMMAND`.
+    pub fn of_line(text: &str, is_server: bool, place: String) -> Result<GivenProgram> {
+        let has_host = |(host, _): &(&str, &str)| host.split_whitespace().count() == 1;
+        let Some((host, command)) = text.split_once(':').filter(has_host) else {
+            refuse!("{place}: give a host and a command, as in 'h0: curl http://h15/'");
+        };
+        let (host, command) = (host.trim().into(), words(command).or_refuse(&place)?);
+        Ok(GivenProgram { place, host, command, is_server, ..GivenProgram::default() })
+    }
+
+    fn check(&self) -> Result<()> {
+        let GivenProgram { place, host, command, env, .. } = self;
+        let is_plain = |name: &str| {
+            name.starts_with(char::is_alphanumeric)
+                && name.chars().all(is_name_character)
+                && name.chars().count() <= LONGEST_NAME
+        };
+        let texts = command.iter().chain(env.iter().flat_map(|(name, value)| [name, value]));
+        if host.is_empty() {
+            refuse!("{place}: this program has no host; add a line such as host = \"h0\"");
+        } else if command.first().is_none_or(String::is_empty) {
+            refuse!("{place}: the command is empty; name a program to run on {host}");
+        } else if texts.into_iter().any(|text| text.contains('\0')) {
+            refuse!("{place}: no program can be given a NUL character; leave it out");
+        } else if let Some((name, _)) = env.iter().find(|(name, _)| name.is_empty() || name.contains('=')) {
+            refuse!("{place}: {name:?} is no name for a variable; write env = {{ NAME = \"value\" }}");
+        } else if self.name.as_deref().is_some_and(|name| !is_plain(name)) {
+            refuse!(
+                "{place}: a name starts with a letter or a digit, may also have spaces, - _ and ., and has at most {LONGEST_NAME} characters"
+            );
+        }
+        self.start_s().map(drop)
+    }
+
+    fn start_s(&self) -> Result<f64> {
+        self.start
+            .as_deref()
+            .map_or(Ok(0.0), units::duration)
+            .or_refuse(format_args!("{}: start", self.place))
+    }
+
+    fn default_name(&self, host: &str, is_taken: impl Fn(&str) -> bool) -> String {
+        let file = self.command[0].rsplit('/').next().unwrap_or_default();
+        let plain = names::composed(&format!("{host}-{file}")).replace(|c| !is_name_character(c), "_");
+        let stem: String = plain.chars().skip_while(|c| !c.is_alphanumeric()).take(LONGEST_NAME).collect();
+        let stem = if stem.is_empty() { "program".into() } else { stem };
+        let (mut name, mut copies) = (stem.clone(), 1);
+        while is_taken(&name) {
+            copies += 1;
+            name = format!("{stem}-{copies}");
+        }
+        name
+    }
+
+    /// As an inline table.
+    pub fn to_toml(&self) -> toml::Value {
+        let mut table = toml::Table::new();
+        let env: toml::Table =
+            self.env.iter().map(|(name, value)| (name.clone(), value.as_str().into())).collect();
+        let entries = [
+            ("name", self.name.clone().map(toml::Value::from)),
+            ("host", Some(self.host.clone().into())),
+            ("command", Some(self.command.clone().into())),
+            ("start", self.start.clone().map(toml::Value::from)),
+            ("server", self.is_server.then_some(true.into())),
+            ("env", (!env.is_empty()).then(|| env.into())),
+        ];
+        table.extend(entries.into_iter().filter_map(|(key, value)| Some((key.to_string(), value?))));
+        table.into()
+    }
+}
+
+impl Settings {
+    pub fn has_programs(&self) -> bool {
+        !self.programs.is_empty()
+    }
+
+    /// Where the first program was given.
+    pub fn place_of_programs(&self) -> String {
+        let first = self.programs.iter().min_by_key(|program| program.is_server);
+        first.map_or_else(|| self.place(Key::Program), |program| program.place.clone())
+    }
+
+    pub(super) fn add_program(&mut self, program: GivenProgram) -> Result<()> {
+        program.check()?;
+        self.programs.push(program);
+        Ok(())
+    }
+
+    /// Beside programs, there are other flows only if an option asks for them.
+    pub(super) fn has_only_programs(&self) -> bool {
+        self.has_programs()
+            && !self.has_generator_option()
+            && !self.is_given(Key::Trace)
+            && self.workloads.is_empty()
+    }
+
+    /// Whether flows are generated beside programs, and nothing says how many.
+    pub(super) fn leaves_flows_open(&self) -> bool {
+        self.has_programs() && self.follows(Key::Flows) && !self.is_given(Key::Flows)
+    }
+
+    /// Several workloads are held in memory, so only a lone one can last as long as the programs do.
+    pub(super) fn has_open_end(&self) -> bool {
+        self.leaves_flows_open() && self.parts().len() == 1
+    }
+
+    pub(super) fn check_programs(&self, profile: &Profile) -> Result<()> {
+        if !self.has_programs() {
+            return Ok(());
+        }
+        let place = self.place_of_programs();
+        if self.programs.iter().all(|program| program.is_server) {
+            refuse!("{place}: a run ends when its programs have, and these are all servers; add a --program");
+        } else if profile.execution.carrier.is_external() {
+            refuse!(
+                "{place}: the kernel's TCP keeps real time, and programs here keep emulated time; choose another scheme, or use `slotnet launch` and `slotnet exec`"
+            );
+        } else if profile.theory.coverage.is_regularised {
+            refuse!(
+                "{}: the regulariser needs the rates of all flows beforehand, and programs' are not known; leave this out",
+                self.place(Key::Regularize)
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn programs(&self, workload: &Workload) -> Result<Vec<Program>> {
+        let network = &workload.network;
+        let mut programs: Vec<Program> = Vec::new();
+        for given in &self.programs {
+            let place = &given.place;
+            let host = network.topology.host(&given.host).or_refuse(place)?;
+            let is_used = |name: &str| {
+                programs.iter().any(|other| other.name == name)
+                    || workload.parts.iter().any(|part| part.name == name)
+            };
+            let is_taken = |name: &str| {
+                is_used(name) || self.programs.iter().any(|other| other.name.as_deref() == Some(name))
+            };
+            let name = match &given.name {
+                Some(name) if is_used(name) => {
+                    refuse!(
+                        "{place}: there is a program or a workload `{name}` already; give each its own name"
+                    )
+                }
+                Some(name) => name.clone(),
+                None => given.default_name(network.topology.name(host), is_taken),
+            };
+            let start = network.time_of_seconds(given.start_s()?);
+            if start > Time::LAST_ARRIVAL {
+                let end = units::show_seconds(network.seconds(Time::LAST_ARRIVAL));
+                refuse!("{place}: at this rate the clock lasts for {end}; start the program earlier");
+            }
+            let GivenProgram { command, env, is_server, .. } = given.clone();
+            programs.push(Program { name, host, command, env, start, is_server });
+        }
+        Ok(programs)
+    }
+
+    /// The first power of ten above the workload's ids.
+    pub(super) fn first_program_flow(&self, workload: &Workload) -> Result<Option<FlowId>> {
+        if !self.has_programs() {
+            return Ok(None);
+        }
+        let highest = match workload.sorted_ids() {
+            Some(ids) => ids.last().map(|id| id.0),
+            None => workload.count.checked_sub(1),
+        };
+        match highest {
+            None => Ok(Some(FlowId(0))),
+            Some(HIGHEST_FIRST_FLOW..) => {
+                refuse!(
+                    "{}: the ids leave no room for the programs' flows; use lower ones",
+                    self.place(Key::Trace)
+                )
+            }
+            Some(highest) => Ok(Some(FlowId(10u64.pow(highest.max(1).ilog10() + 1)))),
+        }
+    }
+}
