@@ -126,7 +126,12 @@ fn control_messages() -> Vec<Vec<u8>> {
             until: Time::NEVER,
             next_known: Time::NEVER,
         }),
-        encoded(Report { finished: vec![(flow.id, Time::TICK)], ..Report::default() }),
+        encoded(FromMeter::Bytes(FlowBytes { flow: flow.id, bytes: b"GET".to_vec() })),
+        encoded(ToMeter::Bytes(FlowBytes { flow: flow.id, bytes: b"+OK".to_vec() })),
+        encoded(ToMeter::Report(Box::new(Report {
+            finished: vec![(flow.id, Time::TICK)],
+            ..Report::default()
+        }))),
     ]
 }
 
@@ -186,7 +191,7 @@ proptest! {
         check_decoding::<ToWorker>(&bytes);
         check_decoding::<ToClient>(&bytes);
         check_decoding::<FromMeter>(&bytes);
-        check_decoding::<Report>(&bytes);
+        check_decoding::<ToMeter>(&bytes);
     }
 
     #[test]

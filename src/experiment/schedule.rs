@@ -118,7 +118,8 @@ impl Schedule {
         self.programs.as_ref()?.failure.as_deref()
     }
 
-    pub(super) fn stop_programs(&mut self, reason: &str) {
+    /// They get no more turns.
+    pub fn stop_programs(&mut self, reason: &str) {
         if let Some(programs) = &mut self.programs {
             programs.failure.get_or_insert_with(|| reason.into());
         }

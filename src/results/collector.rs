@@ -80,6 +80,11 @@ impl Collector {
         self.window.iter().filter(|record| record.finish.is_none() && record.failure.is_none())
     }
 
+    /// It has arrived, and has neither finished nor failed.
+    pub fn is_running(&mut self, flow: FlowId) -> bool {
+        self.open(flow).is_some_and(|record| record.finish.is_none() && record.failure.is_none())
+    }
+
     /// The queue that follows `queue` on an open flow's route.
     pub fn queue_after(&mut self, flow: FlowId, queue: QueueId) -> Option<QueueId> {
         self.open(flow)?.flow.route.iter().copied().skip_while(|&own| own != queue).nth(1)
@@ -176,7 +181,9 @@ impl Collector {
 
     /// Counts a flow as ended, unless it has ended before.
     fn end(&mut self, flow: FlowId) -> Option<&mut Record> {
-        self.open(flow).filter(|record| record.finish.is_none() && record.failure.is_none())?;
+        if !self.is_running(flow) {
+            return None;
+        }
         self.ended += 1;
         self.deadlines.remove(&flow);
         self.open(flow)

@@ -51,7 +51,7 @@ pub fn run_privately(settings: Settings, default_rate: DefaultRate) -> Result<Su
             recorder = Recorder::new(&experiment)?;
         }
     }
-    meter::measure(&private.folder, &status, &experiment, recorder, &stop)
+    meter::measure(&private.folder, &status, &experiment, None, recorder, &stop)
 }
 
 /// `None` if the launch holds the experiment at its rate.

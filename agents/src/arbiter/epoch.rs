@@ -172,6 +172,10 @@ impl EpochState {
         }
     }
 
+    pub fn has_forecasts(&self) -> bool {
+        !self.decisions.forecasts.is_empty()
+    }
+
     pub fn take_forecasts(&mut self) -> Vec<Forecast> {
         std::mem::take(&mut self.decisions.forecasts)
     }

@@ -174,10 +174,8 @@ impl Launch {
                 connection.send(&ToClient::Unfit(objection));
             }
             ToArbiter::Begin(request) => {
-                if self.epoch.as_ref().is_some_and(|state| !state.messages.is_empty()) {
-                    connection.send(&ToClient::Queued);
-                }
                 self.meter = Some(Meter { connection, request: Some(request) });
+                self.send_forecasts();
             }
             ToArbiter::Go if self.active_meter().is_some_and(|meter| meter.id == id) => self.start(),
             _ => self.reject("a client spoke out of turn"),
@@ -238,6 +236,7 @@ impl Launch {
             is_measured: is_requested,
             recording: request.recording,
             capture: request.capture,
+            first_program_flow: request.first_program_flow,
             stages: request
                 .stages
                 .filter(|stages| stages.len() == self.setup.network.topology.queues().len()),
@@ -335,7 +334,7 @@ impl Launch {
         {
             state.work(&self.workers, self.carried.as_mut())?;
         }
-        if self.setup.clock == Clock::Lockstep {
+        if self.setup.clock == Clock::Lockstep && self.epoch.as_ref().is_some_and(EpochState::has_forecasts) {
             self.send_forecasts();
         }
         Ok(())
@@ -344,13 +343,14 @@ impl Launch {
     fn send_forecasts(&mut self) {
         let (forecasts, overrun) =
             self.epoch.as_mut().map(|state| (state.take_forecasts(), state.overrun)).unwrap_or_default();
-        match &self.meter {
-            Some(Meter { connection, request: None }) => {
-                connection.send(&ToClient::Forecasts { forecasts, overrun })
-            }
-            Some(Meter { connection, .. }) => connection.send(&ToClient::Queued),
-            None => {}
-        }
+        let Some(Meter { connection, request }) = &self.meter else { return };
+        let has_messages = self.epoch.as_ref().is_some_and(|state| !state.messages.is_empty());
+        connection.send(&match request {
+            None => ToClient::Forecasts { forecasts, overrun },
+            Some(_) if has_messages => ToClient::Queued,
+            // Only a sign of life: those forecasts are of the epoch before the meter's.
+            Some(_) => ToClient::Forecasts { forecasts: Vec::new(), overrun: 0 },
+        });
     }
 
     pub fn handle_tick(&mut self) -> Result<()> {

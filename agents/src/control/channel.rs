@@ -44,8 +44,18 @@ impl Channel {
 
     /// Queues a message and writes what the socket takes. A broken connection shows on receiving.
     pub fn send(&mut self, message: &impl Serialize) {
-        codec::encode(message, &mut self.outgoing);
+        self.queue(message);
         self.flush();
+    }
+
+    /// The message leaves with the next, so that the other side wakes once.
+    pub fn queue(&mut self, message: &impl Serialize) {
+        codec::encode(message, &mut self.outgoing);
+    }
+
+    /// What to poll for, until the channel can move.
+    pub fn interest(&self) -> PollFlags {
+        if self.has_unsent() { PollFlags::POLLIN | PollFlags::POLLOUT } else { PollFlags::POLLIN }
     }
 
     pub fn has_unsent(&self) -> bool {
@@ -85,10 +95,8 @@ impl Channel {
 
     /// Waits until one of the channels can move, a signal comes, or `timeout` has passed.
     pub fn wait_any<'a>(channels: impl Iterator<Item = &'a Channel>, timeout: Duration) {
-        let flags = |channel: &Channel| {
-            if channel.has_unsent() { PollFlags::POLLIN | PollFlags::POLLOUT } else { PollFlags::POLLIN }
-        };
-        let mut fds: Vec<_> = channels.map(|channel| PollFd::new(channel.as_fd(), flags(channel))).collect();
+        let mut fds: Vec<_> =
+            channels.map(|channel| PollFd::new(channel.as_fd(), channel.interest())).collect();
         let _ = poll(&mut fds, PollTimeout::try_from(timeout).unwrap_or(PollTimeout::MAX));
     }
 

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use std::io;
 
 const MAGIC: [u8; 2] = *b"sn";
-pub const VERSION: u16 = 5;
+pub const VERSION: u16 = 6;
 pub const PREFIX_LEN: usize = 8;
 const MAX_BODY: usize = 1 << 28;
 

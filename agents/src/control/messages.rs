@@ -69,6 +69,8 @@ pub struct Request {
     /// Each queue's stage, if lockstep may play them as a pipeline.
     pub stages: Option<Vec<u8>>,
     pub packets_per_slot: f64,
+    /// The measured flows from this one on carry programs' bytes.
+    pub first_program_flow: Option<FlowId>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -82,6 +84,7 @@ pub struct CaptureRequest {
 pub struct Captured {
     pub start: Time,
     pub queue: QueueId,
+    #[serde(with = "serde_bytes")]
     pub frame: Vec<u8>,
 }
 
@@ -132,12 +135,14 @@ pub struct EpochPlan {
     pub capture: CaptureRequest,
     /// Each queue's stage, if lockstep may play them as a pipeline.
     pub stages: Option<Vec<u8>>,
+    /// The measured flows from this one on carry programs' bytes.
+    pub first_program_flow: Option<FlowId>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum ToClient {
     Status(Box<LaunchStatus>),
-    /// The request must wait for messages that are in flight.
+    /// The request waits for messages that are in flight.
     Queued,
     Refused(String),
     /// The launch cannot run this workload truthfully.
@@ -208,9 +213,32 @@ pub enum FromMeter {
     Offer { epoch: Epoch, flows: Vec<(Flow, Option<ConnectionId>)>, until: Time, next_known: Time },
     /// Asks for a report marked as final.
     Finish,
+    /// What a flow of the next offer is to carry.
+    Bytes(FlowBytes),
+    /// Programs' flows whose bytes are needed no more. Every worker with hosts hears of each.
+    Ended(Vec<FlowId>),
 }
 
-/// From a worker to the meter.
+/// What a program wrote. Each goes in a message of its own, as the bytes of many would outgrow one.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct FlowBytes {
+    pub flow: FlowId,
+    #[serde(with = "serde_bytes")]
+    pub bytes: Vec<u8>,
+}
+
+impl FlowBytes {
+    /// Far more than a program's flow holds. It bounds what a stray frame can make a receiver set aside.
+    pub const LIMIT: u64 = 64 << 20;
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum ToMeter {
+    /// As the receiver got them. They come once, before the first report of the flow's finish.
+    Bytes(FlowBytes),
+    Report(Box<Report>),
+}
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Report {
     pub released: Vec<(FlowId, Time)>,

@@ -56,7 +56,12 @@ impl Datapath {
         Datapath {
             lookahead,
             ingress: Ingress::new(setup, plan),
-            delivery: Delivery::new(engine, network.clone(), setup.largest_message()),
+            delivery: Delivery::new(
+                engine,
+                network.clone(),
+                setup.largest_message(),
+                plan.first_program_flow,
+            ),
             egress: Egress::new(setup, plan),
             effects: Effects::default(),
             wall: None,

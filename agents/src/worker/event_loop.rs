@@ -102,7 +102,7 @@ impl Worker {
         };
         self.arbiter.channel.send(&ToArbiter::Failed(error.to_string()));
         if let Some(reporter) = &mut self.reporter {
-            reporter.send_final(&mut self.nodes.report, &self.nodes.io.devices);
+            reporter.send_final(&mut self.nodes);
             reporter.channel.flush_within(Duration::from_secs(1));
         }
         Err(error)
@@ -183,7 +183,12 @@ impl Worker {
             .chain(first_device..devices.len())
             .map(|device| (Source::Device(device), devices[device].as_fd()));
         let sources = control.into_iter().flatten().chain(of_devices);
-        let mut fds: Vec<_> = sources.clone().map(|(_, fd)| PollFd::new(fd, PollFlags::POLLIN)).collect();
+        // A program's bytes fill the meter's socket many times over, and everyone waits for them.
+        let interest = |source| match (source, &self.reporter) {
+            (Source::Meter, Some(reporter)) => reporter.channel.interest(),
+            _ => PollFlags::POLLIN,
+        };
+        let mut fds: Vec<_> = sources.clone().map(|(source, fd)| PollFd::new(fd, interest(source))).collect();
         if ppoll(&mut fds, Some(Duration::from_nanos(timeout).into()), None).is_ok_and(|ready| ready > 0) {
             self.ready.extend(
                 sources.zip(&fds).filter(|(_, fd)| fd.any() == Some(true)).map(|((source, _), _)| source),
@@ -222,13 +227,15 @@ impl Worker {
             Some(reporter) => {
                 if now >= reporter.next_report(&self.nodes.report) {
                     self.nodes.report.stalls = self.nodes.datapath.engine().stalls();
-                    reporter.send(now, &mut self.nodes.report);
+                    reporter.send(now, &mut self.nodes);
                 }
                 reporter.channel.flush();
-                let retry = if reporter.channel.has_unsent() { now + MILLISECOND } else { Nanos::MAX };
-                due = due.min(retry).min(reporter.next_report(&self.nodes.report));
+                due = due.min(reporter.next_report(&self.nodes.report));
             }
-            None => self.nodes.report.clear_events(),
+            None => {
+                self.nodes.report.clear_events();
+                self.nodes.received.clear();
+            }
         }
         due
     }

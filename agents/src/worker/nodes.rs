@@ -8,7 +8,7 @@ use super::outgoing::OutgoingMessages;
 use super::peers::Peers;
 use crate::carrier::{Carrier, Failure, Outcome, Traffic};
 use crate::clock::{self, Nanos};
-use crate::control::messages::{EpochPlan, Report};
+use crate::control::messages::{EpochPlan, FlowBytes, Report};
 use crate::setup::Setup;
 use slotnet::error::Result;
 use slotnet::flow::Flow;
@@ -26,6 +26,8 @@ pub struct Nodes {
     pub arrivals: Arrivals,
     pub datapath: Datapath,
     pub report: Report,
+    /// Programs' bytes that have arrived. They go with the next report.
+    pub received: Vec<FlowBytes>,
     has_foresight: bool,
 }
 
@@ -47,6 +49,7 @@ impl Nodes {
             arrivals: Arrivals::new(false, false),
             datapath: Datapath::new(setup, &[], &EpochPlan::default()),
             report: Report::default(),
+            received: Vec::new(),
             has_foresight: false,
         }
     }
@@ -57,6 +60,7 @@ impl Nodes {
         self.arrivals = Arrivals::new(has_hosts, plan.is_measured);
         self.datapath = Datapath::new(setup, &self.ids, plan);
         self.report = Report::default();
+        self.received.clear();
         self.has_foresight = plan.recording.foresight;
         self.carrier.reset();
         self.messages.reset(plan.run.seed);
@@ -109,6 +113,7 @@ impl Nodes {
     pub fn foresee(&mut self, until: Time) {
         if self.has_foresight && self.arrivals.offered_until() < until && self.report.foreseen_until < until {
             self.datapath.engine().foresee(until, &mut self.report.foreseen);
+            self.datapath.delivery.take_finished(&self.report.foreseen, &mut self.received);
             self.report.foreseen_until = until;
         }
     }
@@ -153,6 +158,7 @@ impl Nodes {
         self.report.captured.append(&mut self.io.tap.captured);
         self.report.hops.append(&mut effects.hops);
         self.report.released.append(&mut effects.released);
+        delivery.take_finished(&effects.finished, &mut self.received);
         self.report.finished.append(&mut effects.finished);
     }
 

@@ -1,8 +1,10 @@
-//! Users' messages, from when they are whole at one of this worker's hosts until they have arrived.
+//! Users' messages and programs' bytes, from when they are whole at one of this worker's hosts until they have arrived.
 
+use crate::control::messages::FlowBytes;
 use crate::message_socket::protocol::Answer;
 use crate::message_socket::{MessageServer, ReceivedMessage, SendRequest, Submission};
 use crate::proxy::Proxy;
+use bytes::Bytes;
 use rustc_hash::FxHashMap;
 use slotnet::flow::{ByteCount, ConnectionId, Flow, FlowId};
 use slotnet::machine::Packet;
@@ -26,7 +28,9 @@ pub struct OutgoingMessages {
     proxy: Option<Proxy>,
     network: Arc<Network>,
     outgoing: FxHashMap<FlowId, Outgoing>,
-    /// Those that the arbiter has not heard of.
+    /// The bytes of programs' flows, which the meter offers and follows.
+    offered: FxHashMap<FlowId, Bytes>,
+    /// The messages that the arbiter has not heard of.
     unreported: Vec<FlowId>,
     /// They wait for the next epoch.
     is_holding: bool,
@@ -49,6 +53,7 @@ impl OutgoingMessages {
             proxy,
             network,
             outgoing: FxHashMap::default(),
+            offered: FxHashMap::default(),
             unreported: Vec::new(),
             is_holding: false,
             next_id: own(FlowId::FIRST_MESSAGE),
@@ -89,6 +94,15 @@ impl OutgoingMessages {
     pub fn reset(&mut self, seed: u64) {
         self.seed = seed;
         self.is_holding = false;
+        self.offered.clear();
+    }
+
+    pub fn keep_offered(&mut self, FlowBytes { flow, bytes }: FlowBytes) {
+        self.offered.insert(flow, bytes.into());
+    }
+
+    pub fn free_offered(&mut self, flow: FlowId) {
+        self.offered.remove(&flow);
     }
 
     pub fn has_unreported(&self) -> bool {
@@ -123,7 +137,10 @@ impl OutgoingMessages {
     /// `None` once the message has ended, when only a needless repeat can still ask.
     pub fn payload(&self, packet: &Packet) -> Option<&[u8]> {
         let start = packet.seq as usize * self.network.payload() as usize;
-        self.outgoing.get(&packet.flow)?.request.bytes.get(start..start + packet.payload_bytes() as usize)
+        let message = self.outgoing.get(&packet.flow).map(|message| &message.request.bytes);
+        message
+            .or_else(|| self.offered.get(&packet.flow))?
+            .get(start..start + packet.payload_bytes() as usize)
     }
 
     pub fn released(&mut self, id: FlowId, at: Time) {

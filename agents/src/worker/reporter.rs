@@ -4,7 +4,7 @@ use super::devices::Devices;
 use super::nodes::Nodes;
 use crate::clock::{MILLISECOND, Nanos};
 use crate::control::Channel;
-use crate::control::messages::{Epoch, FromMeter, Report};
+use crate::control::messages::{Epoch, FromMeter, Report, ToMeter};
 use slotnet::flow::Flow;
 use slotnet::time::Time;
 use std::io;
@@ -52,7 +52,14 @@ impl Reporter {
                         ));
                     }
                 }
-                FromMeter::Finish => self.send_final(&mut nodes.report, &nodes.io.devices),
+                FromMeter::Bytes(bytes) => nodes.messages.keep_offered(bytes),
+                FromMeter::Ended(flows) => {
+                    for flow in flows {
+                        nodes.messages.free_offered(flow);
+                        nodes.datapath.delivery.close_message(flow);
+                    }
+                }
+                FromMeter::Finish => self.send_final(nodes),
             }
         }
         Ok(())
@@ -73,19 +80,22 @@ impl Reporter {
         }
     }
 
-    pub fn send(&mut self, now: Nanos, report: &mut Report) {
-        self.channel.send(report);
+    pub fn send(&mut self, now: Nanos, Nodes { report, received, .. }: &mut Nodes) {
+        for bytes in received.drain(..) {
+            self.channel.queue(&ToMeter::Bytes(bytes));
+        }
+        self.channel.send(&ToMeter::Report(Box::new(report.clone())));
         self.reported_at = now;
         self.reported_progress = (report.progress, report.played);
         self.reported_foresight = report.foreseen_until;
         report.clear_events();
     }
 
-    pub fn send_final(&mut self, report: &mut Report, devices: &Devices) {
-        let (ring_drops, host_drops) = devices.drops();
-        report.counters.kernel_drops += ring_drops + host_drops - self.host_drops_at_start;
+    pub fn send_final(&mut self, nodes: &mut Nodes) {
+        let (ring_drops, host_drops) = nodes.io.devices.drops();
+        nodes.report.counters.kernel_drops += ring_drops + host_drops - self.host_drops_at_start;
         self.host_drops_at_start = host_drops;
-        report.is_final = true;
-        self.send(0, report);
+        nodes.report.is_final = true;
+        self.send(0, nodes);
     }
 }

@@ -40,7 +40,8 @@ fn measure(fabric: &PrivateFabric, options: &[(Key, &str)], stop: &StopCondition
     }
     let experiment = Experiment::resolve(settings)?;
     let status = launch::launch(&mut Fabric::open(fabric.folder.clone())?, &experiment.settings)?;
-    let summary = meter::measure(&fabric.folder, &status, &experiment, Recorder::new(&experiment)?, stop)?;
+    let summary =
+        meter::measure(&fabric.folder, &status, &experiment, None, Recorder::new(&experiment)?, stop)?;
     match &summary.error {
         Some(error) => fail!("{error}"),
         None => Ok(summary),

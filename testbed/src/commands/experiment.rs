@@ -23,7 +23,8 @@ pub fn measure(folder: Folder, mut workload: Settings, json: bool) -> Result<()>
     settings.overlay(workload);
     let experiment = Experiment::resolve(settings.used_for(Purpose::Measure))?;
     experiment.check_clock()?;
-    let summary = meter::measure(&fabric.folder, &status, &experiment, Recorder::new(&experiment)?, &stop)?;
+    let summary =
+        meter::measure(&fabric.folder, &status, &experiment, None, Recorder::new(&experiment)?, &stop)?;
     console::conclude(&summary, json)
 }
 

@@ -43,6 +43,7 @@ impl ArbiterLink {
             recording: experiment.recording,
             capture: capture.request.clone(),
             stages: experiment.stages(),
+            first_program_flow: experiment.first_program_flow,
             packets_per_slot: experiment.workload.demand.packets_per_slot(&experiment.network),
         }));
         let mut has_waited = false;

@@ -10,11 +10,12 @@ use crate::console::{self, StopCondition};
 use arbiter::ArbiterLink;
 use offers::Offers;
 use slotnet::error::Result;
+use slotnet::experiment::programs::Programs;
 use slotnet::experiment::{Experiment, Recorder, Schedule, StuckWatch};
 use slotnet::machine::{Activity, deadlock};
 use slotnet::results::{Status, Summary, Totals};
 use slotnet_agents::clock::Watchdog;
-use slotnet_agents::control::messages::{FromMeter, LaunchStatus, Report, ToArbiter};
+use slotnet_agents::control::messages::{FlowBytes, FromMeter, LaunchStatus, Report, ToArbiter, ToMeter};
 use slotnet_agents::control::{Channel, Folder};
 use slotnet_agents::setup::{Clock, Setup};
 use std::time::{Duration, Instant};
@@ -42,9 +43,16 @@ pub fn measure(
     folder: &Folder,
     launch: &LaunchStatus,
     experiment: &Experiment,
+    programs: Option<Box<dyn Programs>>,
     mut recorder: Recorder,
     stop: &StopCondition,
 ) -> Result<Summary> {
+    if programs.is_none() && !experiment.programs.is_empty() {
+        slotnet::refuse!(
+            "{}: this command starts no programs; use `slotnet run --clock lockstep` or `slotnet sim`",
+            experiment.settings.place_of_programs()
+        );
+    }
     let network = &experiment.network;
     let mut setup = Setup::resolve(launch.settings.clone())?;
     setup.has_trains = launch.has_trains;
@@ -67,11 +75,14 @@ pub fn measure(
         capture,
         arbiter,
         workers,
-        schedule: Schedule::new(experiment, None),
+        schedule: Schedule::new(experiment, programs),
         offers: Offers::new(&network.topology, launch, epoch),
         watch: StuckWatch::new(experiment),
     };
     let ending = meter.follow(stop)?;
+    if let Some((_, reason)) = &ending {
+        meter.schedule.stop_programs(reason);
+    }
     meter.collect_final_reports();
 
     let mut totals =
@@ -95,7 +106,8 @@ impl Meter<'_> {
             Channel::wait_any(self.worker_channels().chain([&self.arbiter.channel]), WAKE_EVERY);
             self.receive_reports();
             let heard = self.arbiter.receive(&mut watchdog, &mut self.schedule, &mut self.recorder.collector);
-            let failure = heard.err().or_else(|| self.deadlock());
+            let failure =
+                heard.err().or_else(|| self.deadlock()).or_else(|| self.schedule.failure().map(String::from));
             self.recorder.flush(|_| {})?;
             bar.set_position(self.recorder.collector.ended);
             if let Some(reason) = failure {
@@ -124,8 +136,14 @@ impl Meter<'_> {
 
     fn receive_reports(&mut self) {
         for index in 0..self.workers.len() {
-            while let Some(report) = self.workers[index].poll_report(self.recorder.is_on_wall_clock) {
-                self.record(report);
+            while let Some(message) = self.workers[index].poll(self.recorder.is_on_wall_clock) {
+                match message {
+                    ToMeter::Bytes(FlowBytes { flow, bytes }) => {
+                        self.offers.note_bytes(flow);
+                        self.schedule.handle_bytes(flow, bytes);
+                    }
+                    ToMeter::Report(report) => self.record(*report),
+                }
             }
         }
         self.advance();
@@ -134,6 +152,10 @@ impl Meter<'_> {
     fn record(&mut self, mut report: Report) {
         let collector = &mut self.recorder.collector;
         for &(flow, finish) in report.finished.iter().chain(&report.foreseen) {
+            // A program gets only what has crossed the veths.
+            if self.offers.awaits_bytes(flow) {
+                self.schedule.stop_programs(&format!("flow {} has finished without its bytes", flow.0));
+            }
             self.schedule.handle_finish(flow, finish);
         }
         for (flow, at) in report.released {

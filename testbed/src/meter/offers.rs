@@ -2,11 +2,12 @@
 
 use super::worker::WorkerLink;
 use slotnet::experiment::Schedule;
+use slotnet::flow::FlowId;
 use slotnet::results::Collector;
 use slotnet::time::Time;
 use slotnet::topology::Topology;
-use slotnet_agents::control::messages::{Epoch, FromMeter, LaunchStatus};
-use std::collections::VecDeque;
+use slotnet_agents::control::messages::{Epoch, FlowBytes, FromMeter, LaunchStatus};
+use std::collections::{BTreeMap, VecDeque};
 
 /// How many flows wait at the hosts ahead of their time. This bounds memory, however long the workload.
 const OFFERED_AHEAD: usize = 16_384;
@@ -19,6 +20,10 @@ pub struct Offers<'a> {
     last_times: (Time, Time),
     /// The arrival times of offered flows that lie ahead of the workers' time.
     ahead: VecDeque<Time>,
+    /// The programs' flows whose bytes their sources hold, each with whether those have come back.
+    held: BTreeMap<FlowId, bool>,
+    /// The count of ended flows when those were last looked through.
+    ended: u64,
 }
 
 impl<'a> Offers<'a> {
@@ -35,12 +40,22 @@ impl<'a> Offers<'a> {
             worker_of_host,
             last_times: (Time::ZERO, Time::ZERO),
             ahead: VecDeque::new(),
+            held: BTreeMap::new(),
+            ended: 0,
         }
     }
 
     /// A worker's time has come this far.
     pub fn note_progress(&mut self, progress: Time) {
         while self.ahead.pop_front_if(|arrival| *arrival <= progress).is_some() {}
+    }
+
+    pub fn note_bytes(&mut self, flow: FlowId) {
+        self.held.entry(flow).and_modify(|have_come| *have_come = true);
+    }
+
+    pub fn awaits_bytes(&self, flow: FlowId) -> bool {
+        self.held.get(&flow) == Some(&false)
     }
 
     /// Offers more flows once half of those that waited have arrived.
@@ -53,9 +68,12 @@ impl<'a> Offers<'a> {
             && let Some(flow) = schedule.offer_before(Time::NEVER, collector)
         {
             self.ahead.push_back(flow.arrival);
-            let source = self.topology.source(&flow.route);
-            flows_by_worker[self.worker_of_host[source.index()]]
-                .push((flow, schedule.connection_of(flow.id)));
+            let worker = self.worker_of_host[self.topology.source(&flow.route).index()];
+            flows_by_worker[worker].push((flow, schedule.connection_of(flow.id)));
+            if let Some(bytes) = schedule.bytes_of(flow.id) {
+                workers[worker].queue(&FromMeter::Bytes(FlowBytes { flow: flow.id, bytes: bytes.to_vec() }));
+                self.held.insert(flow.id, false);
+            }
         }
         let next_known = schedule.next_arrival();
         let until = next_known.min(schedule.certain_until());
@@ -63,10 +81,25 @@ impl<'a> Offers<'a> {
             return;
         }
         self.last_times = (until, next_known);
-        for (worker, flows) in workers.iter_mut().zip(flows_by_worker) {
-            if worker.has_hosts {
-                worker.send(&FromMeter::Offer { epoch: self.epoch, flows, until, next_known });
+        let ended = self.take_ended(collector);
+        for (worker, flows) in workers.iter_mut().zip(flows_by_worker).filter(|(worker, _)| worker.has_hosts)
+        {
+            if !ended.is_empty() {
+                worker.queue(&FromMeter::Ended(ended.clone()));
             }
+            worker.send(&FromMeter::Offer { epoch: self.epoch, flows, until, next_known });
         }
+    }
+
+    /// The held flows that have finished or failed.
+    fn take_ended(&mut self, collector: &mut Collector) -> Vec<FlowId> {
+        if std::mem::replace(&mut self.ended, collector.ended) == collector.ended {
+            return Vec::new();
+        }
+        let ended: Vec<_> = self.held.keys().copied().filter(|&flow| !collector.is_running(flow)).collect();
+        for flow in &ended {
+            self.held.remove(flow);
+        }
+        ended
     }
 }

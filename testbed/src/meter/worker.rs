@@ -6,7 +6,7 @@ use slotnet::time::Time;
 use slotnet::topology::{NodeId, Topology};
 use slotnet_agents::arbiter::describe;
 use slotnet_agents::control::Channel;
-use slotnet_agents::control::messages::{Counters, FromMeter, Report};
+use slotnet_agents::control::messages::{Counters, FromMeter, Report, ToMeter};
 use std::path::Path;
 
 pub struct WorkerLink {
@@ -40,17 +40,31 @@ impl WorkerLink {
         }
     }
 
-    /// The next report, less the counters and stalls, which stay here.
-    pub fn poll_report(&mut self, is_on_wall_clock: bool) -> Option<Report> {
+    /// It leaves with the next message that is sent.
+    pub fn queue(&mut self, message: &FromMeter) {
+        if let Some(channel) = &mut self.channel {
+            channel.queue(message);
+        }
+    }
+
+    /// The next message. A report's counters and stalls stay here.
+    pub fn poll(&mut self, is_on_wall_clock: bool) -> Option<ToMeter> {
         let channel = self.channel.as_mut()?;
         channel.flush();
-        let Ok(report) = channel.poll::<Report>() else {
+        let Ok(message) = channel.poll() else {
             // A worker that closes is not blamed here: the arbiter knows which one failed first.
             self.channel = None;
             self.stalls.clear();
             return None;
         };
-        let mut report = report?;
+        let mut message = message?;
+        if let ToMeter::Report(report) = &mut message {
+            self.note(report, is_on_wall_clock);
+        }
+        Some(message)
+    }
+
+    fn note(&mut self, report: &mut Report, is_on_wall_clock: bool) {
         self.played = self.played.max(if is_on_wall_clock { report.progress } else { report.played });
         self.foreseen_until = self.foreseen_until.max(report.foreseen_until);
         self.counters = std::mem::take(&mut report.counters);
@@ -58,7 +72,6 @@ impl WorkerLink {
         if report.is_final {
             self.channel = None;
         }
-        Some(report)
     }
 
     /// Every finish there before this time is known.

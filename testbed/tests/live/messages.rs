@@ -1,6 +1,8 @@
 //! Users' own bytes arrive whole, whatever happens on the links.
 
 use crate::lab::{Lab, expect, wait_until};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use rand::{RngCore, SeedableRng};
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -101,6 +103,19 @@ fn a_link_that_comes_back_costs_nothing_but_time() {
     }
     lab.ok("exec e0 -- ip link set to-h1 down");
     assert!(lab.fails(1, "send h0 h1 sent").contains("link e0>h1 stopped carrying frames"));
+}
+
+#[test]
+fn a_slow_start_of_a_measurement_is_not_blamed_on_messages() {
+    let lab = Lab::launched("--clock lockstep --workers 1");
+    let worker = Pid::from_raw(lab.json("status")["agents"]["workers"][0]["pid"].as_i64().unwrap() as i32);
+    kill(worker, Signal::SIGSTOP).unwrap();
+    let meter = lab.spawn("measure --flows 10 --quiet");
+    // Several of the arbiter's ticks.
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    kill(worker, Signal::SIGCONT).unwrap();
+    let notes = crate::lab::complaint(0, meter.wait_with_output().unwrap());
+    assert!(!notes.contains("messages in flight"), "{notes}");
 }
 
 #[test]
