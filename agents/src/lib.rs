@@ -14,7 +14,7 @@ mod faults;
 mod link;
 mod memory;
 pub mod message_socket;
-mod proxy;
+pub mod proxy;
 mod router;
 pub mod setup;
 mod shared_state;

@@ -1,29 +1,17 @@
 //! One end of a carried connection, towards the fabric: the order of its flows, their repeats, and the window.
 
-use super::outlet::{Outlet, Reservation};
-use super::segment::{Kind, Segment};
-use crate::address::carried_connection;
+use super::outlet::{Envelope, Outlet, Reservation};
+use super::segment::{HEADER_LEN, Kind, Segment};
 use bytes::Bytes;
-use slotnet::flow::ConnectionId;
 use slotnet::topology::NodeId;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
-/// The most of a program's bytes in one flow.
-pub const LARGEST_DATA: usize = 64 << 10;
-/// What may have been sent, and not yet been taken by the far program.
-const WINDOW: u64 = 1 << 20;
 /// What the window counts for a flow beside its bytes, so that tiny ones are bounded too.
 const FLOW_CHARGE: u64 = 1 << 10;
-const CREDIT_STEP: u64 = WINDOW / 4;
-/// Flows that fail are sent again for this long. Then the connection is reset.
-pub const PEER_TIMEOUT: Duration = Duration::from_secs(30);
-const REPEAT_GAP: Duration = Duration::from_millis(100);
-/// How long a reset waits for the program to take the data before it.
-const RESET_GRACE: Duration = Duration::from_secs(1);
+const CREDITS_PER_WINDOW: u64 = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Key {
@@ -57,8 +45,8 @@ impl State {
 
 pub struct Connection {
     pub key: Key,
-    host: NodeId,
-    outlet: Rc<Outlet>,
+    envelope: Envelope,
+    pub outlet: Rc<Outlet>,
     state: watch::Sender<State>,
     next_number: Cell<u64>,
     /// As the window counts: what we have sent, what our program has taken, and how much of that the far end knows.
@@ -74,19 +62,18 @@ fn charge(bytes: usize) -> u64 {
 /// Each of its flows holds it until that flow has ended.
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.outlet.close(self.host, self.id());
+        self.outlet.close(self.envelope);
     }
 }
 
 impl Connection {
-    pub fn new(host: NodeId, key: Key, outlet: Rc<Outlet>) -> Rc<Connection> {
+    /// `port` is that of the program at this end.
+    pub fn new(host: NodeId, port: u16, key: Key, outlet: Rc<Outlet>) -> Rc<Connection> {
         let [next_number, sent, taken, credited] = Default::default();
         let state = watch::Sender::default();
-        Rc::new(Connection { key, host, outlet, state, next_number, sent, taken, credited })
-    }
-
-    fn id(&self) -> ConnectionId {
-        carried_connection(if self.key.is_client { self.host } else { self.key.peer }, self.key.id)
+        let connection = (if key.is_client { host } else { key.peer }, key.id);
+        let envelope = Envelope { source: host, destination: key.peer, connection, port };
+        Rc::new(Connection { key, envelope, outlet, state, next_number, sent, taken, credited })
     }
 
     async fn until(&self, is_so: impl FnMut(&State) -> bool) {
@@ -101,7 +88,7 @@ impl Connection {
             Kind::Open => {}
             _ if segment.number < state.next => {}
             _ => {
-                let reservation = self.outlet.reserve(&segment);
+                let reservation = self.outlet.reserve(HEADER_LEN + segment.data.len());
                 state.held.insert(segment.number, (segment, reservation));
             }
         });
@@ -123,7 +110,7 @@ impl Connection {
     pub fn acknowledge(self: &Rc<Self>, bytes: usize) {
         let taken = self.taken.get() + charge(bytes);
         self.taken.set(taken);
-        if taken - self.credited.get() >= CREDIT_STEP {
+        if taken - self.credited.get() >= self.outlet.window() / CREDITS_PER_WINDOW {
             self.credited.set(taken);
             self.send_unordered(Kind::Credit, taken);
         }
@@ -136,13 +123,17 @@ impl Connection {
     /// Until the connection is lost, or a reset can wait no longer for its turn.
     pub async fn broken(&self) {
         self.until(|state| state.is_lost || state.is_reset()).await;
-        let _ =
-            tokio::time::timeout(RESET_GRACE, self.until(|state| state.is_lost || state.has_closed)).await;
+        tokio::select! {
+            biased;
+            () = self.until(|state| state.is_lost || state.has_closed) => {}
+            () = self.outlet.reset_grace() => {}
+        }
     }
 
     /// Until the window and the buffer allow this much data.
     pub async fn room_for(&self, bytes: usize) {
-        self.until(|state| self.sent.get() + charge(bytes) <= state.credit.saturating_add(WINDOW)).await;
+        let window = self.outlet.window();
+        self.until(|state| self.sent.get() + charge(bytes) <= state.credit.saturating_add(window)).await;
         self.outlet.room().await;
     }
 
@@ -151,9 +142,10 @@ impl Connection {
         self.until(|state| state.in_flight == 0).await;
     }
 
-    pub fn send_data(self: &Rc<Self>, data: Bytes) {
-        self.sent.set(self.sent.get() + charge(data.len()));
-        self.transmit(Kind::Data, self.next_number.replace(self.next_number.get() + 1), data);
+    /// `flow` starts with room for the header.
+    pub fn send_data(self: &Rc<Self>, flow: Vec<u8>) {
+        self.sent.set(self.sent.get() + charge(flow.len() - HEADER_LEN));
+        self.transmit(Kind::Data, self.next_number.replace(self.next_number.get() + 1), flow);
     }
 
     pub fn send_in_order(self: &Rc<Self>, kind: Kind) {
@@ -161,34 +153,21 @@ impl Connection {
     }
 
     pub fn send_unordered(self: &Rc<Self>, kind: Kind, number: u64) {
-        self.transmit(kind, number, Bytes::new());
+        self.transmit(kind, number, vec![0; HEADER_LEN]);
     }
 
-    fn transmit(self: &Rc<Self>, kind: Kind, number: u64, data: Bytes) {
-        let segment =
-            Segment { kind, is_from_client: self.key.is_client, connection: self.key.id, number, data };
-        let (this, reservation, bytes) = (self.clone(), self.outlet.reserve(&segment), segment.encode());
+    fn transmit(self: &Rc<Self>, kind: Kind, number: u64, mut flow: Vec<u8>) {
+        let Key { id: connection, is_client: is_from_client, .. } = self.key;
+        Segment { kind, is_from_client, connection, number, data: Bytes::new() }.write_header(&mut flow);
+        let (this, reservation) = (self.clone(), self.outlet.reserve(flow.len()));
         self.state.send_modify(|state| state.in_flight += 1);
         tokio::task::spawn_local(async move {
-            let has_arrived = this.send_until_it_arrives(bytes).await;
+            let has_arrived = this.outlet.send(this.envelope, flow, || this.state.borrow().is_lost).await;
             drop(reservation);
             this.state.send_modify(|state| {
                 state.in_flight -= 1;
                 state.is_lost |= !has_arrived;
             });
         });
-    }
-
-    async fn send_until_it_arrives(&self, bytes: Bytes) -> bool {
-        let mut first_failure = None;
-        while !self.outlet.send(self.host, self.key.peer, self.id(), bytes.clone()).await {
-            if self.state.borrow().is_lost
-                || first_failure.get_or_insert_with(Instant::now).elapsed() > PEER_TIMEOUT
-            {
-                return false;
-            }
-            tokio::time::sleep(REPEAT_GAP).await;
-        }
-        true
     }
 }

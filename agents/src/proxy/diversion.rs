@@ -18,19 +18,20 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 const DEVICE: &str = "carry";
 /// Just below the fabric's ports.
-const IFINDEX: u32 = 99;
-const LOOPBACK: u32 = 1;
+pub const IFINDEX: u32 = 99;
+pub const LOOPBACK: u32 = 1;
 /// Both our routing table and the priority of our rules.
-const TABLE: u32 = 7474;
-const LOCAL_TABLE: u32 = 255;
-const HOSTS: (Ipv4Addr, u8) = (Ipv4Addr::new(10, 0, 0, 0), 9);
-const NEEDS_RULES: &str = "cannot add routing rules, for which the kernel needs CONFIG_IP_MULTIPLE_TABLES";
+pub const TABLE: u32 = 7474;
+pub const LOCAL_TABLE: u32 = 255;
+pub const HOSTS: (Ipv4Addr, u8) = (Ipv4Addr::new(10, 0, 0, 0), 9);
+pub const NEEDS_RULES: &str =
+    "cannot add routing rules, for which the kernel needs CONFIG_IP_MULTIPLE_TABLES";
 
-fn enter(namespace: &OwnedFd) -> Result<()> {
+pub fn enter(namespace: &OwnedFd) -> Result<()> {
     setns(namespace, CloneFlags::CLONE_NEWNET).or_fail("cannot enter a namespace")
 }
 
-async fn within(namespace: &OwnedFd, work: impl AsyncFnOnce(Handle) -> Result<()>) -> Result<()> {
+pub async fn within(namespace: &OwnedFd, work: impl AsyncFnOnce(Handle) -> Result<()>) -> Result<()> {
     enter(namespace)?;
     let (connection, handle, _) = rtnetlink::new_connection().or_fail("cannot open netlink")?;
     tokio::select! {
@@ -61,12 +62,21 @@ pub async fn remove(namespace: &OwnedFd) -> Result<()> {
     .await
 }
 
-/// Returns the proxy's namespace, and leaves the calling thread in it.
-pub async fn install(host: NodeId, namespace: &OwnedFd, ports: &[u16]) -> Result<OwnedFd> {
+pub fn current_namespace() -> Result<OwnedFd> {
+    Ok(File::open("/proc/thread-self/ns/net").or_fail("cannot hold a namespace")?.into())
+}
+
+/// Leaves the calling thread in it.
+pub fn new_namespace() -> Result<OwnedFd> {
     unshare(CloneFlags::CLONE_NEWNET).or_fail("cannot make a network namespace; see `slotnet doctor`")?;
-    let own = OwnedFd::from(File::open("/proc/thread-self/ns/net").or_fail("cannot hold a namespace")?);
     // This only spares the veth some stray frames, and a kernel may have no IPv6.
     let _ = fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
+    current_namespace()
+}
+
+/// Returns the proxy's namespace, and leaves the calling thread in it.
+pub async fn install(host: NodeId, namespace: &OwnedFd, ports: &[u16]) -> Result<OwnedFd> {
+    let own = new_namespace()?;
     within(namespace, async |handle| {
         clear(&handle).await;
         add_veth(&handle, &own).await.or_fail("cannot make a veth")?;
@@ -88,7 +98,7 @@ fn reserve(ports: &[u16]) {
     }
 }
 
-async fn add_veth(handle: &Handle, far_end: &OwnedFd) -> Result<(), rtnetlink::Error> {
+pub async fn add_veth(handle: &Handle, far_end: &OwnedFd) -> Result<(), rtnetlink::Error> {
     let end = |builder: LinkMessageBuilder<LinkUnspec>| {
         builder
             .name(DEVICE.into())
@@ -117,7 +127,7 @@ async fn add_rules(handle: &Handle, ports: &[u16]) -> Result<(), rtnetlink::Erro
     Ok(())
 }
 
-async fn bring_up(handle: &Handle, neighbour: Ipv4Addr) -> Result<(), rtnetlink::Error> {
+pub async fn bring_up(handle: &Handle, neighbour: Ipv4Addr) -> Result<(), rtnetlink::Error> {
     for interface in [LOOPBACK, IFINDEX] {
         handle.link().set(LinkUnspec::new_with_index(interface).up().build()).execute().await?;
     }

@@ -2,20 +2,22 @@
 //!
 //! The listeners drop every SYN that lacks our mark. A raw socket sees it, and later sends it again with the mark.
 
-use crate::sys::watch_readable;
-use pnet::packet::ip::IpNextHeaderProtocols;
+use crate::sys::{datagram_drops, watch_readable, widen_receive_buffer};
+use pnet::packet::ip::{IpNextHeaderProtocol, IpNextHeaderProtocols};
 use pnet::packet::ipv4::{Ipv4Packet, MutableIpv4Packet};
 use pnet::packet::tcp::{self, MutableTcpPacket, TcpFlags, TcpPacket};
-use socket2::{Domain, Protocol, SockFilter, Socket, Type};
+use socket2::{Domain, SockFilter, Socket, Type};
 use std::io::{self, Read};
-use std::net::SocketAddrV4;
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::os::fd::AsFd;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-const MARK: u32 = 1;
+/// Of the proxy's own packets. It does not cross a veth.
+pub const MARK: u32 = 1;
 const LONGEST_PACKET: usize = 1500;
 /// Of IP and of TCP, without options.
-const HEADER_LEN: usize = 20;
+pub const HEADER_LEN: usize = 20;
 const FLAGS_OFFSET: u32 = 13;
 
 // Classic BPF. A jump names how many instructions to skip if it holds, and if not.
@@ -87,16 +89,35 @@ fn parse(packet: &[u8]) -> Option<Seen> {
     (tcp.get_flags() & TcpFlags::ACK == 0).then(syn)
 }
 
-/// The kernel fills in the IP header's length and checksum.
-fn refusal(Syn { ends, sequence, .. }: &Syn) -> Option<Vec<u8>> {
-    let mut packet = vec![0; 2 * HEADER_LEN];
-    let mut ip = MutableIpv4Packet::new(&mut packet)?;
+/// The kernel fills in its length and checksum.
+pub fn ip_header(
+    source: Ipv4Addr,
+    destination: Ipv4Addr,
+    protocol: IpNextHeaderProtocol,
+) -> [u8; HEADER_LEN] {
+    let mut header = [0; HEADER_LEN];
+    let mut ip = MutableIpv4Packet::new(&mut header).expect("a header fits");
     ip.set_version(4);
     ip.set_header_length(HEADER_LEN as u8 / 4);
     ip.set_ttl(64);
-    ip.set_next_level_protocol(IpNextHeaderProtocols::Tcp);
-    ip.set_source(*ends.server.ip());
-    ip.set_destination(*ends.client.ip());
+    ip.set_next_level_protocol(protocol);
+    ip.set_source(source);
+    ip.set_destination(destination);
+    header
+}
+
+/// It sees what arrives of `protocol`, and sends whole IP packets.
+pub fn raw_socket(protocol: IpNextHeaderProtocol) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(i32::from(protocol.0).into()))?;
+    socket.set_header_included_v4(true)?;
+    socket.set_mark(MARK)?;
+    widen_receive_buffer(socket.as_fd())?;
+    Ok(socket)
+}
+
+fn refusal(Syn { ends, sequence, .. }: &Syn) -> Option<Vec<u8>> {
+    let ip = ip_header(*ends.server.ip(), *ends.client.ip(), IpNextHeaderProtocols::Tcp);
+    let mut packet = [ip, [0; HEADER_LEN]].concat();
     let mut tcp = MutableTcpPacket::new(&mut packet[HEADER_LEN..])?;
     tcp.set_source(ends.server.port());
     tcp.set_destination(ends.client.port());
@@ -110,11 +131,13 @@ pub struct SynSocket(AsyncFd<Socket>);
 
 impl SynSocket {
     pub fn open() -> io::Result<SynSocket> {
-        let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(Protocol::TCP))?;
-        socket.set_header_included_v4(true)?;
-        socket.set_mark(MARK)?;
+        let socket = raw_socket(IpNextHeaderProtocols::Tcp)?;
         socket.attach_filter(&HOSTS_SYN_OR_RST)?;
         watch_readable(socket).map(SynSocket)
+    }
+
+    pub fn overflows(&self) -> io::Result<u64> {
+        datagram_drops(self.0.as_fd())
     }
 
     pub async fn receive(&self) -> Seen {

@@ -1,22 +1,30 @@
-//! Carries programs' TCP connections as scheduled flows, for `launch --carry`.
+//! Carries programs' TCP connections as scheduled flows.
 //!
 //! A transparent proxy at each host ends the connections there, and speaks to the far one in messages.
-//! It runs on a thread of its own, so that a program never costs the worker a slot.
+//! For `launch --carry` it runs on a thread of its own, so that a program never costs the worker a slot.
+//! In virtual time its caller steps it, and it carries datagrams too. All that differs is behind the `Outlet`.
 
+mod backlog;
 mod connection;
+mod datagrams;
 mod diversion;
 mod handshake;
 mod host;
+mod namespaces;
 mod outlet;
 mod relay;
 mod segment;
 mod sockets;
+mod stepped;
+mod tasks;
+
+pub use stepped::SteppedProxy;
 
 use crate::message_socket::{ReceivedMessage, Submitter};
 use crate::setup::Setup;
 use crate::shared_state::SharedState;
 use host::HostProxy;
-use outlet::Outlet;
+use outlet::{Live, Outlet};
 use rustc_hash::FxHashMap;
 use slotnet::error::{Context, Result};
 use slotnet::topology::NodeId;
@@ -27,7 +35,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::task::LocalSet;
 
 /// The worker's side.
-pub struct Proxy {
+pub(crate) struct Proxy {
     deliveries: UnboundedSender<(NodeId, ReceivedMessage)>,
 }
 
@@ -50,7 +58,7 @@ impl Proxy {
             return Ok(None);
         }
         let (deliveries, delivered) = unbounded_channel();
-        let outlet = Outlet::new(setup.clone(), shared, submitter);
+        let outlet = Live::new(setup.clone(), shared, submitter);
         std::thread::spawn(move || LocalSet::new().block_on(&runtime, serve(outlet, hosts, delivered)));
         Ok(Some(Proxy { deliveries }))
     }
@@ -71,7 +79,7 @@ async fn open_hosts(setup: &Setup, nodes: &[(NodeId, OwnedFd)]) -> Result<Vec<(N
             let own = diversion::install(*host, namespace, ports).await.or_fail(&place)?;
             hosts.push((
                 *host,
-                HostSockets::open(own, ports).or_fail(format!("{place}: cannot open sockets"))?,
+                HostSockets::for_ports(own, ports).or_fail(format!("{place}: cannot open sockets"))?,
             ));
         }
     }
@@ -79,14 +87,14 @@ async fn open_hosts(setup: &Setup, nodes: &[(NodeId, OwnedFd)]) -> Result<Vec<(N
 }
 
 async fn serve(
-    outlet: Outlet,
+    outlet: Live,
     hosts: Vec<(NodeId, HostSockets)>,
     mut delivered: UnboundedReceiver<(NodeId, ReceivedMessage)>,
 ) {
-    let outlet = Rc::new(outlet);
+    let outlet = Rc::new(Outlet::Live(Rc::new(outlet)));
     let start = |(host, sockets)| (host, HostProxy::start(host, sockets, outlet.clone()));
     let hosts: FxHashMap<_, _> = hosts.into_iter().map(start).collect();
     while let Some((destination, message)) = delivered.recv().await {
-        hosts[&destination].handle_message(message);
+        hosts[&destination].handle_message(message.source, message.bytes);
     }
 }

@@ -1,20 +1,17 @@
 //! Moves bytes between a program's socket and its connection's flows, until both directions have ended.
 
-use super::connection::{Connection, LARGEST_DATA};
-use super::segment::Kind;
-use crate::sys::FineTimer;
+use super::connection::Connection;
+use super::outlet::{Outlet, Pause};
+use super::segment::{HEADER_LEN, Kind};
+use bytes::BufMut;
 use socket2::SockRef;
 use std::io::{self, ErrorKind, Read};
 use std::net::Shutdown;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
 use tokio::io::Interest;
 use tokio::net::TcpStream;
 
-/// A program that writes nothing for this long has ended its flow.
-const PAUSE: Duration = Duration::from_micros(200);
-/// So that a steady trickle gets out too.
-const LONGEST_GATHERING: Duration = Duration::from_millis(5);
+/// The least room that a read is given.
 const READ_CHUNK: usize = 16 << 10;
 
 /// Which side ended the connection, if it did not close in order.
@@ -33,18 +30,28 @@ impl From<io::Error> for Abort {
 struct Reader<'a> {
     stream: &'a TcpStream,
     connection: &'a Rc<Connection>,
-    gathered: Vec<u8>,
+    /// Room for a header, and then the program's bytes.
+    flow: Vec<u8>,
+    /// The next flow is likely to be as long, and a buffer that grows is copied.
+    last_length: usize,
     has_sent_close: bool,
 }
 
 impl Reader<'_> {
+    fn gathered(&self) -> usize {
+        self.flow.len() - HEADER_LEN
+    }
+
     async fn run(&mut self) -> Result<(), Abort> {
-        let timer = FineTimer::new().inspect_err(|error| tracing::warn!("reset a connection: {error}"))?;
+        let outlet = &self.connection.outlet;
+        let mut pause = outlet.pause().inspect_err(|error| outlet.report("reset a connection", error))?;
         loop {
-            let has_ended = self.gather(&timer).await?;
-            if !self.gathered.is_empty() {
-                self.connection.room_for(self.gathered.len()).await;
-                self.connection.send_data(std::mem::take(&mut self.gathered).into());
+            let has_ended = self.gather(&mut pause).await?;
+            if self.gathered() > 0 {
+                self.connection.room_for(self.gathered()).await;
+                self.last_length = self.gathered();
+                self.flow.shrink_to_fit();
+                self.connection.send_data(std::mem::replace(&mut self.flow, vec![0; HEADER_LEN]));
             }
             if has_ended {
                 self.connection.send_in_order(Kind::Close);
@@ -54,29 +61,34 @@ impl Reader<'_> {
         }
     }
 
-    fn read_chunk(&mut self) -> io::Result<usize> {
-        let mut chunk = [0; READ_CHUNK];
-        let length =
-            self.stream.try_read(&mut chunk[..READ_CHUNK.min(LARGEST_DATA - self.gathered.len())])?;
-        self.gathered.extend_from_slice(&chunk[..length]);
+    fn read_at_most(&mut self, most: usize) -> io::Result<usize> {
+        if self.flow.len() == self.flow.capacity() {
+            self.flow.reserve_exact(most.min(READ_CHUNK.max(self.last_length).max(3 * self.gathered())));
+        }
+        let room = most.min(self.flow.capacity() - self.flow.len());
+        let length = self.stream.try_read_buf(&mut (&mut self.flow).limit(room))?;
+        self.connection.outlet.note_read(length);
+        if length < room {
+            // The socket is empty. Telling tokio so spares the call that would find it out.
+            let _ = self.stream.try_io(Interest::READABLE, || Err::<(), _>(ErrorKind::WouldBlock.into()));
+        }
         Ok(length)
     }
 
     /// Reads one flow's bytes. Returns whether the program has closed its side.
-    async fn gather(&mut self, timer: &FineTimer) -> io::Result<bool> {
-        let mut first_wait = None;
-        while self.gathered.len() < LARGEST_DATA {
-            match self.read_chunk() {
+    async fn gather(&mut self, pause: &mut Pause<'_>) -> io::Result<bool> {
+        let largest = self.connection.outlet.largest_data();
+        pause.begin_flow();
+        while self.gathered() < largest {
+            tokio::select! {
+                biased;
+                readable = self.stream.readable() => readable?,
+                paused = pause.wait(), if self.gathered() > 0 => return paused.map(|()| false),
+            }
+            match self.read_at_most(largest - self.gathered()) {
                 Ok(0) => return Ok(true),
-                Ok(_) => {}
                 Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
-                Err(_) if self.gathered.is_empty() => self.stream.readable().await?,
-                Err(_) if first_wait.get_or_insert_with(Instant::now).elapsed() > LONGEST_GATHERING => break,
-                Err(_) => tokio::select! {
-                    biased;
-                    readable = self.stream.readable() => readable?,
-                    slept = timer.sleep(PAUSE) => return slept.map(|()| false),
-                },
+                _ => {}
             }
         }
         Ok(false)
@@ -85,20 +97,23 @@ impl Reader<'_> {
     /// What the program wrote before its reset still goes first. The socket's buffer bounds that.
     fn send_reset(mut self) {
         if !self.has_sent_close {
-            let _ = (&*SockRef::from(self.stream)).read_to_end(&mut self.gathered);
-            for data in self.gathered.chunks(LARGEST_DATA) {
-                self.connection.send_data(data.to_vec().into());
+            let _ = (&*SockRef::from(self.stream)).read_to_end(&mut self.flow);
+            for data in self.flow[HEADER_LEN..].chunks(self.connection.outlet.largest_data()) {
+                self.connection.send_data([&[0; HEADER_LEN], data].concat());
             }
         }
         self.connection.send_in_order(Kind::Reset);
     }
 }
 
-async fn write_all(stream: &TcpStream, mut bytes: &[u8]) -> io::Result<()> {
+async fn write_all(stream: &Rc<TcpStream>, mut bytes: &[u8], outlet: &Outlet) -> io::Result<()> {
     while !bytes.is_empty() {
         stream.writable().await?;
         match stream.try_write(bytes) {
-            Ok(length) => bytes = &bytes[length..],
+            Ok(length) => {
+                outlet.note_write(stream);
+                bytes = &bytes[length..];
+            }
             Err(error) if error.kind() == ErrorKind::WouldBlock => {}
             Err(error) => return Err(error),
         }
@@ -107,15 +122,18 @@ async fn write_all(stream: &TcpStream, mut bytes: &[u8]) -> io::Result<()> {
 }
 
 /// From the fabric to the program.
-async fn write_flows(stream: &TcpStream, connection: &Rc<Connection>) -> Result<(), Abort> {
+async fn write_flows(stream: &Rc<TcpStream>, connection: &Rc<Connection>) -> Result<(), Abort> {
     loop {
         let (segment, _reservation) = connection.receive().await;
         match segment.kind {
             Kind::Data => {
-                write_all(stream, &segment.data).await?;
+                write_all(stream, &segment.data, &connection.outlet).await?;
                 connection.acknowledge(segment.data.len());
             }
-            Kind::Close => return Ok(SockRef::from(stream).shutdown(Shutdown::Write)?),
+            Kind::Close => {
+                connection.outlet.note_write(stream);
+                return Ok(SockRef::from(&**stream).shutdown(Shutdown::Write)?);
+            }
             _ => return Err(Abort::FarEnd),
         }
     }
@@ -123,17 +141,25 @@ async fn write_flows(stream: &TcpStream, connection: &Rc<Connection>) -> Result<
 
 /// Dropping the stream resets it, unless both sides have closed in order.
 pub async fn relay(stream: TcpStream, connection: &Rc<Connection>) {
-    let mut reader = Reader { stream: &stream, connection, gathered: Vec::new(), has_sent_close: false };
+    let stream = Rc::new(stream);
+    let mut reader = Reader {
+        stream: &stream,
+        connection,
+        flow: vec![0; HEADER_LEN],
+        last_length: 0,
+        has_sent_close: false,
+    };
     let outcome = tokio::select! {
         biased;
-        outcome = async { tokio::try_join!(reader.run(), write_flows(&stream, connection)) } => outcome,
+        outcome = async { tokio::try_join!(biased; reader.run(), write_flows(&stream, connection)) } => outcome,
         () = connection.broken() => Err(Abort::FarEnd),
         // A reset while we neither read nor write.
         _ = stream.ready(Interest::ERROR) => Err(Abort::Program),
     };
     match outcome {
-        Ok(_) => drop(SockRef::from(&stream).set_linger(None)),
+        Ok(_) => return drop(SockRef::from(&*stream).set_linger(None)),
         Err(Abort::Program) => reader.send_reset(),
         Err(Abort::FarEnd) => {}
     }
+    connection.outlet.note_reset(&stream);
 }

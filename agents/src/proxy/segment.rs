@@ -36,13 +36,11 @@ pub struct Segment {
 }
 
 impl Segment {
-    pub fn encode(&self) -> Bytes {
-        let mut bytes = Vec::with_capacity(HEADER_LEN + self.data.len());
-        bytes.extend([self.kind as u8, self.is_from_client.into()]);
-        bytes.put_uint(self.connection, CONNECTION_LEN);
-        bytes.put_u64(self.number);
-        bytes.extend_from_slice(&self.data);
-        bytes.into()
+    /// Writes the header into the room at the start of `flow`, which spares a copy of the data after it.
+    pub fn write_header(&self, mut flow: &mut [u8]) {
+        flow.put_slice(&[self.kind as u8, self.is_from_client.into()]);
+        flow.put_uint(self.connection, CONNECTION_LEN);
+        flow.put_u64(self.number);
     }
 
     pub fn parse(mut bytes: Bytes) -> Option<Segment> {
@@ -65,8 +63,10 @@ mod tests {
         for kind in KINDS {
             let segment =
                 Segment { kind, is_from_client: true, connection: 1 << 40, number: 7, data: "hello".into() };
-            assert_eq!(Segment::parse(segment.encode().slice(..HEADER_LEN - 1)), None);
-            assert_eq!(Segment::parse(segment.encode()), Some(segment));
+            let mut flow = [&[0; HEADER_LEN], &segment.data[..]].concat();
+            segment.write_header(&mut flow);
+            assert_eq!(Segment::parse(flow[..HEADER_LEN - 1].to_vec().into()), None);
+            assert_eq!(Segment::parse(flow.into()), Some(segment));
         }
         assert_eq!(Segment::parse(vec![KINDS.len() as u8; HEADER_LEN].into()), None);
     }

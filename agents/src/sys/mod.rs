@@ -22,4 +22,6 @@ pub use segmentation::{
     MOST_TRAIN_BYTES, MOST_TRAIN_DATAGRAMS, accept_trains, offload_header, open_train_socket, send_udp_train,
 };
 pub use shared::SharedWords;
-pub use socket::{SOCKET_BUFFER, datagram_drops, forbid_fragments};
+pub use socket::{
+    SOCKET_BUFFER, datagram_drops, forbid_fragments, unacknowledged_bytes, widen_receive_buffer,
+};

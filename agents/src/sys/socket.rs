@@ -33,3 +33,18 @@ pub fn datagram_drops(socket: BorrowedFd) -> io::Result<u64> {
 pub fn forbid_fragments(socket: BorrowedFd) -> io::Result<()> {
     set_option(socket, libc::IPPROTO_IP, libc::IP_MTU_DISCOVER, &libc::IP_PMTUDISC_DO)
 }
+
+/// To 64 MiB for the machine's root, and otherwise as far as `net.core.rmem_max` allows.
+pub fn widen_receive_buffer(socket: BorrowedFd) -> io::Result<()> {
+    let bytes: i32 = 32 << 20;
+    set_option(socket, libc::SOL_SOCKET, libc::SO_RCVBUFFORCE, &bytes)
+        .or_else(|_| set_option(socket, libc::SOL_SOCKET, libc::SO_RCVBUF, &bytes))
+}
+
+/// What was written to a TCP socket and has yet to reach its peer. A FIN counts as one.
+pub fn unacknowledged_bytes(socket: BorrowedFd) -> io::Result<u32> {
+    let mut bytes = 0u32;
+    // SAFETY: this command writes one `int`.
+    check(unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &mut bytes) })?;
+    Ok(bytes)
+}

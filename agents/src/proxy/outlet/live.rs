@@ -1,6 +1,5 @@
-//! The proxy's way onto the fabric, and its share of the buffer for messages.
+//! The way onto a live fabric, through a worker, and the proxy's share of the buffer for messages.
 
-use super::segment::{HEADER_LEN, Segment};
 use crate::message_socket::protocol::Answer;
 use crate::message_socket::{SendRequest, Submitter};
 use crate::setup::Setup;
@@ -14,7 +13,7 @@ use tokio::sync::oneshot;
 
 const ROOM_POLL_GAP: Duration = Duration::from_millis(10);
 
-pub struct Outlet {
+pub struct Live {
     pub setup: Setup,
     pub shared: SharedState,
     submitter: Submitter,
@@ -22,7 +21,7 @@ pub struct Outlet {
 
 /// A segment's part of the buffer, until this is dropped.
 pub struct Reservation {
-    outlet: Rc<Outlet>,
+    outlet: Rc<Live>,
     bytes: u64,
 }
 
@@ -32,14 +31,14 @@ impl Drop for Reservation {
     }
 }
 
-impl Outlet {
-    pub fn new(setup: Setup, shared: SharedState, submitter: Submitter) -> Outlet {
-        Outlet { setup, shared, submitter }
+impl Live {
+    pub fn new(setup: Setup, shared: SharedState, submitter: Submitter) -> Live {
+        Live { setup, shared, submitter }
     }
 
     /// Never fails, since what has arrived must be kept. [`Self::room`] holds back what would be new.
-    pub fn reserve(self: &Rc<Self>, segment: &Segment) -> Reservation {
-        let bytes = self.setup.buffer_for(ByteCount((HEADER_LEN + segment.data.len()) as u64));
+    pub fn reserve(self: &Rc<Self>, length: usize) -> Reservation {
+        let bytes = self.setup.buffer_for(ByteCount(length as u64));
         let _ = self.shared.reserve_for_message(bytes, u64::MAX);
         Reservation { outlet: self.clone(), bytes }
     }
