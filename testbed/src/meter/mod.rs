@@ -14,6 +14,7 @@ use slotnet::experiment::programs::Programs;
 use slotnet::experiment::{Experiment, Recorder, Schedule, StuckWatch};
 use slotnet::machine::{Activity, deadlock};
 use slotnet::results::{Status, Summary, Totals};
+use slotnet::time::Time;
 use slotnet_agents::clock::Watchdog;
 use slotnet_agents::control::messages::{FlowBytes, FromMeter, LaunchStatus, Report, ToArbiter, ToMeter};
 use slotnet_agents::control::{Channel, Folder};
@@ -36,6 +37,8 @@ struct Meter<'a> {
     schedule: Schedule,
     offers: Offers<'a>,
     watch: StuckWatch,
+    /// The end of the window in which the programs failed.
+    last_window: Option<Time>,
 }
 
 /// Whatever ends the run early, the flows measured until then are kept.
@@ -78,6 +81,7 @@ pub fn measure(
         schedule: Schedule::new(experiment, programs),
         offers: Offers::new(&network.topology, launch, epoch),
         watch: StuckWatch::new(experiment),
+        last_window: None,
     };
     let ending = meter.follow(stop)?;
     if let Some((_, reason)) = &ending {
@@ -106,8 +110,7 @@ impl Meter<'_> {
             Channel::wait_any(self.worker_channels().chain([&self.arbiter.channel]), WAKE_EVERY);
             self.receive_reports();
             let heard = self.arbiter.receive(&mut watchdog, &mut self.schedule, &mut self.recorder.collector);
-            let failure =
-                heard.err().or_else(|| self.deadlock()).or_else(|| self.schedule.failure().map(String::from));
+            let failure = heard.err().or_else(|| self.deadlock()).or_else(|| self.failure_of_programs());
             self.recorder.flush(|_| {})?;
             bar.set_position(self.recorder.collector.ended);
             if let Some(reason) = failure {
@@ -122,7 +125,26 @@ impl Meter<'_> {
     }
 
     fn offer(&mut self) {
-        self.offers.top_up(&mut self.schedule, &mut self.recorder.collector, &mut self.workers);
+        if self.last_window.is_none() {
+            self.offers.top_up(&mut self.schedule, &mut self.recorder.collector, &mut self.workers);
+        }
+    }
+
+    /// Programs hear of a window's finishes before it is played. Their failure ends the run only after that, so that
+    /// a flow which they have received counts as done.
+    fn failure_of_programs(&mut self) -> Option<String> {
+        let failure = self.schedule.failure()?;
+        if self.last_window.is_none() {
+            let until = self.finishes_known_until();
+            self.last_window = Some(until);
+            self.offers.close_at(until, &mut self.workers);
+        }
+        (Some(self.recorder.collector.played()) >= self.last_window).then(|| failure.into())
+    }
+
+    fn finishes_known_until(&self) -> Time {
+        let with_hosts = self.workers.iter().filter(|worker| worker.has_hosts);
+        with_hosts.map(WorkerLink::finishes_known_until).min().unwrap_or_default()
     }
 
     /// Those that are still open.
@@ -175,10 +197,9 @@ impl Meter<'_> {
 
     /// Moves the records and the schedule on to where the slowest worker is.
     fn advance(&mut self) {
+        let known_until = self.finishes_known_until();
         let collector = &mut self.recorder.collector;
         collector.advance(self.workers.iter().map(|worker| worker.played).min().unwrap_or_default());
-        let with_hosts = self.workers.iter().filter(|worker| worker.has_hosts);
-        let known_until = with_hosts.map(WorkerLink::finishes_known_until).min().unwrap_or_default();
         self.schedule.advance(known_until, collector);
         if !self.recorder.is_on_wall_clock {
             let activities = self.workers.iter().map(|worker| worker.counters.activity);

@@ -2,7 +2,7 @@
 
 use super::worker::WorkerLink;
 use slotnet::experiment::Schedule;
-use slotnet::flow::FlowId;
+use slotnet::flow::{ConnectionId, Flow, FlowId};
 use slotnet::results::Collector;
 use slotnet::time::Time;
 use slotnet::topology::Topology;
@@ -80,12 +80,28 @@ impl<'a> Offers<'a> {
         if self.last_times == (until, next_known) && flows_by_worker.iter().all(Vec::is_empty) {
             return;
         }
-        self.last_times = (until, next_known);
         let ended = self.take_ended(collector);
+        self.send(flows_by_worker, &ended, (until, next_known), workers);
+    }
+
+    /// Lets the workers play up to `until` with no more flows. No offer may follow.
+    pub fn close_at(&mut self, until: Time, workers: &mut [WorkerLink]) {
+        let until = until.max(self.last_times.0);
+        self.send(vec![Vec::new(); workers.len()], &[], (until, until), workers);
+    }
+
+    fn send(
+        &mut self,
+        flows_by_worker: Vec<Vec<(Flow, Option<ConnectionId>)>>,
+        ended: &[FlowId],
+        (until, next_known): (Time, Time),
+        workers: &mut [WorkerLink],
+    ) {
+        self.last_times = (until, next_known);
         for (worker, flows) in workers.iter_mut().zip(flows_by_worker).filter(|(worker, _)| worker.has_hosts)
         {
             if !ended.is_empty() {
-                worker.queue(&FromMeter::Ended(ended.clone()));
+                worker.queue(&FromMeter::Ended(ended.to_vec()));
             }
             worker.send(&FromMeter::Offer { epoch: self.epoch, flows, until, next_known });
         }
