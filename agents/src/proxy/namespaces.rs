@@ -79,6 +79,15 @@ pub async fn make(host: NodeId) -> Result<Namespaces> {
     Ok(Namespaces { programs, proxy })
 }
 
+/// Moves the calling thread to a new namespace that has only its loopback.
+pub async fn enter_empty() -> Result<()> {
+    within(&new_namespace()?, async |handle| {
+        let up = LinkUnspec::new_with_index(LOOPBACK).up().build();
+        handle.link().set(up).execute().await.or_fail("cannot bring a loopback up")
+    })
+    .await
+}
+
 type Route = RouteMessageBuilder<Ipv4Addr>;
 
 fn to(address: Ipv4Addr, length: u8) -> Route {

@@ -53,8 +53,7 @@ pub struct SteppedProxy {
     hosts: BTreeMap<NodeId, Host>,
     steps: Rc<Steps>,
     outlet: Rc<Outlet>,
-    /// `None` without hosts.
-    backlog: Option<Backlog>,
+    backlog: Backlog,
     in_flight: FxHashMap<u64, InFlight>,
     next_token: u64,
     tasks: Tasks,
@@ -66,21 +65,29 @@ impl SteppedProxy {
     pub fn new(network: &Arc<Network>, hosts: &[NodeId]) -> Result<SteppedProxy> {
         let home = Arc::new(current_namespace()?);
         enter(&home).or_fail("the proxy needs a network namespace that it may return to")?;
+        let proxy = SteppedProxy::open(network, hosts, &home);
+        enter(&home)?;
+        proxy
+    }
+
+    fn open(network: &Arc<Network>, hosts: &[NodeId], home: &Arc<OwnedFd>) -> Result<SteppedProxy> {
+        let tasks = Tasks::new().or_fail("cannot start tokio")?;
+        // In a host's, our raw sockets would see the markers.
+        tasks.block_on(namespaces::enter_empty())?;
         let steps = Rc::new(Steps::new(network.clone()));
         let mut proxy = SteppedProxy {
             hosts: BTreeMap::new(),
             outlet: Rc::new(Outlet::Stepped(steps.clone())),
             steps,
-            backlog: None,
+            backlog: Backlog::open().or_fail("cannot open a socket")?,
             in_flight: FxHashMap::default(),
             next_token: 0,
-            tasks: Tasks::new().or_fail("cannot start tokio")?,
+            tasks,
         };
-        let added = hosts.iter().try_for_each(|&host| {
-            proxy.add_host(host, &home).or_fail(format_args!("at {}", network.topology.name(host)))
-        });
-        enter(&home)?;
-        added.map(|()| proxy)
+        for &host in hosts {
+            proxy.add_host(host, home).or_fail(format_args!("at {}", network.topology.name(host)))?;
+        }
+        Ok(proxy)
     }
 
     fn add_host(&mut self, host: NodeId, home: &Arc<OwnedFd>) -> Result<()> {
@@ -89,9 +96,6 @@ impl SteppedProxy {
         }
         let Namespaces { programs, proxy } = self.tasks.block_on(namespaces::make(host))?;
         let open = || -> io::Result<Host> {
-            if self.backlog.is_none() {
-                self.backlog = Some(Backlog::open()?);
-            }
             let mut datagrams = Vec::new();
             for protocol in PROTOCOLS {
                 let socket = Rc::new(DatagramSocket::open(host, protocol)?);
@@ -174,14 +178,13 @@ impl SteppedProxy {
 
     /// Until neither the kernel nor a task has anything left to do.
     fn settle(&mut self) -> Result<()> {
-        let Some(backlog) = &mut self.backlog else { return Ok(()) };
         // The programs' own packets may be waiting.
         let mut rounds = 1;
         loop {
             if self.steps.needs_flush.take() || self.steps.has_unfinished_writes() {
                 rounds = LONGEST_CHAIN;
             }
-            backlog.flush(std::mem::take(&mut rounds)).or_fail("cannot send a packet over loopback")?;
+            self.backlog.flush(std::mem::take(&mut rounds)).or_fail("cannot send a packet over loopback")?;
             self.tasks.look_at_sockets();
             if !self.tasks.run() {
                 return Ok(());
@@ -240,3 +243,8 @@ impl SteppedProxy {
         counts.sum::<io::Result<u64>>().or_fail("cannot read a socket's counters")
     }
 }
+
+#[cfg(test)]
+mod rig;
+#[cfg(test)]
+mod tests;
