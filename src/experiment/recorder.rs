@@ -352,7 +352,7 @@ impl Recorder {
         }
         if self.experiment.warm_up != WarmUp::NONE {
             summary.warm_up = Some(self.collector.warm_up.summary(self.warm_up_flows, network));
-            if self.warm_up_flows == summary.flows.offered {
+            if self.warm_up_flows == summary.flows.offered && self.warm_up_flows > 0 {
                 let place = settings.place(Key::WarmUp);
                 summary
                     .warnings

@@ -17,7 +17,9 @@ pub fn plot_names() -> impl Iterator<Item = String> {
 
 pub fn figures(run: &Run) -> Result<Vec<Figure>> {
     let mut figures = Vec::new();
-    for ((workload, plots), number) in run.summary.workloads.iter().zip(&run.plots.workloads).zip(1..) {
+    for ((workload, plots), number) in
+        run.summary.workloads.iter().zip(&run.plots.workloads).zip(1..=MOST_WORKLOADS)
+    {
         let alone = [Run { name: workload.name.clone(), summary: Summary::default(), plots: plots.clone() }];
         for mut chart in [plots::slowdown(&alone), plots::completion(&alone)] {
             chart.name = file_name(number, &chart.name);

@@ -8,6 +8,7 @@ mod events;
 mod library;
 mod outcome;
 mod parts;
+mod programs;
 mod routes;
 mod series;
 mod settings;

@@ -17,12 +17,12 @@ impl Row {
 }
 
 pub struct Outcome {
-    folder: TempDir,
+    pub folder: TempDir,
     pub summary: Summary,
 }
 
 /// A folder with these files. The first is named `scenario.toml`.
-fn write(scenario: &str, files: &[(&str, &str)]) -> TempDir {
+pub fn write(scenario: &str, files: &[(&str, &str)]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     for (name, text) in [("scenario.toml", scenario)].iter().chain(files) {
         std::fs::write(folder.path().join(name), text).unwrap();

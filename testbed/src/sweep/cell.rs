@@ -80,10 +80,11 @@ impl Cell {
         let same_mode = fs::read_to_string(&path)
             .is_ok_and(|stored| stored.lines().next() == self.scenario.lines().next());
         let (_, ours) = self.scenario.split_once('\n').unwrap_or_default();
+        let timeout = format!("\n\n{} = ", Key::Timeout.name());
+        let ours = ours.rsplit_once(&timeout).map_or(ours, |(rest, _)| rest);
         !(same_mode
-            && Settings::read(&path).is_ok_and(|stored| {
-                Some(stored.without_implied().to_toml().trim_end()) == ours.trim_end().split("\n\n").next()
-            }))
+            && Settings::read(&path)
+                .is_ok_and(|stored| stored.without_implied().to_toml().trim_end() == ours.trim_end()))
     }
 
     /// Why a finished cell is outdated, where another scheme has changed its timing.
