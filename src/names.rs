@@ -16,3 +16,8 @@ pub fn composed(name: &str) -> String {
 pub fn folded(name: &str) -> String {
     if name.is_ascii() { name.to_ascii_lowercase() } else { composed(&name.to_lowercase()) }
 }
+
+/// Of a workload's or a program's name.
+pub fn is_name_character(c: char) -> bool {
+    is_letter(c) || "-_. ".contains(c)
+}

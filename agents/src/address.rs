@@ -61,19 +61,7 @@ pub fn port_name(topology: &Topology, port: QueueId) -> String {
     format!("to-{}{lane}", safe_name(topology, queue.to))
 }
 
-/// The bits of a carried connection's id that count those of its client's host.
-const CONNECTION_COUNT_BITS: u32 = 40;
-/// Above the ids of a workload's connections, which are those of flows.
-const FIRST_CARRIED_CONNECTION: u64 = 1 << 63;
-
 /// The same in both directions.
 pub fn carried_connection(client: NodeId, number: u64) -> ConnectionId {
-    let number = number % (1 << CONNECTION_COUNT_BITS);
-    ConnectionId(FIRST_CARRIED_CONNECTION | u64::from(client.0) << CONNECTION_COUNT_BITS | number)
-}
-
-/// What [`carried_connection`] was given.
-pub fn client_and_number(connection: ConnectionId) -> (NodeId, u64) {
-    let client = (connection.0 & !FIRST_CARRIED_CONNECTION) >> CONNECTION_COUNT_BITS;
-    (NodeId(client as u32), connection.0 % (1 << CONNECTION_COUNT_BITS))
+    ConnectionId::of_program(client, number)
 }

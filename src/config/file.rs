@@ -1,8 +1,8 @@
 //! Scenario files: settings as TOML.
 
 use super::catalog::{self, Definition, Group};
+use super::given_program::{self, GivenProgram};
 use super::key::Key;
-use super::programs::{self, GivenProgram};
 use super::settings::{Origin, SAVED_INPUTS, Settings, Value};
 use crate::error::{Context, Result, suggestion};
 use crate::input::InputFile;
@@ -117,7 +117,9 @@ impl Source<'_> {
                 ("command", DeValue::Array(words)) => {
                     program.command = words.iter().map(text_of).collect::<Result<_>>()?
                 }
-                ("command", _) => program.command = programs::words(&text_of(value)?).or_refuse(&place)?,
+                ("command", _) => {
+                    program.command = given_program::words(&text_of(value)?).or_refuse(&place)?
+                }
                 ("server", DeValue::Boolean(is_server)) => program.is_server = *is_server,
                 ("server", _) => refuse!("{place}: this is true or false"),
                 ("env", DeValue::Table(variables)) => {

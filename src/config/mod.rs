@@ -6,6 +6,7 @@ mod events;
 mod experiment;
 mod file;
 mod flags;
+mod given_program;
 mod idle;
 mod key;
 mod launch;

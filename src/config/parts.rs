@@ -4,13 +4,9 @@
 use super::key::Key;
 use super::settings::{Settings, Value};
 use super::values::{self, PatternName};
-use crate::names;
+use crate::names::{self, is_name_character};
 use crate::workload::LONE_NAME;
 use std::path::Path;
-
-pub(super) fn is_name_character(c: char) -> bool {
-    names::is_letter(c) || "-_. ".contains(c)
-}
 
 fn name_of_file(path: &str) -> String {
     let stem = Path::new(path).file_stem().unwrap_or_default().to_string_lossy();

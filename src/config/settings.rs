@@ -3,9 +3,9 @@
 //! Outside `config` they are opaque. They can be saved, sent to another process, and resolved.
 
 use super::catalog;
+use super::given_program::GivenProgram;
 use super::key::Key;
 use super::options;
-use super::programs::GivenProgram;
 use crate::error::{Context, Result, suggestion};
 use crate::input::InputFile;
 use crate::network::Timing;

@@ -2,10 +2,9 @@
 
 use super::key::Key;
 use super::options::WorkloadOptions;
-use super::parts::is_name_character;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::names;
+use crate::names::{self, is_name_character};
 use crate::refuse;
 
 impl Settings {

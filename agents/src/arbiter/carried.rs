@@ -1,6 +1,5 @@
 //! The record of carried connections' flows: counts for `status`, and rows like those of `flows.csv`.
 
-use crate::address::client_and_number;
 use crate::control::messages::CarriedStatus;
 use crate::setup::Setup;
 use crate::shared_state::SharedState;
@@ -53,7 +52,7 @@ impl CarriedFlows {
 
     /// As in `h0/3`, the fourth that a program at h0 has opened.
     fn take_connection_name(&mut self, flow: FlowId) -> Option<String> {
-        let (client, number) = client_and_number(self.connections.remove(&flow)?);
+        let (client, number) = self.connections.remove(&flow)?.client_and_number();
         let topology = &self.network.topology;
         (client.index() < topology.hosts().len()).then(|| format!("{}/{number}", topology.name(client)))
     }
