@@ -16,7 +16,7 @@ use std::fs::{self, File};
 use std::net::Ipv4Addr;
 use std::os::fd::{AsRawFd, OwnedFd};
 
-const DEVICE: &str = "carry";
+pub const DEVICE: &str = "carry";
 /// Just below the fabric's ports.
 pub const IFINDEX: u32 = 99;
 pub const LOOPBACK: u32 = 1;

@@ -4,10 +4,13 @@
 //! so that namespace's kernel cannot answer a SYN, a datagram or a ping by itself.
 
 use super::diversion::{
-    HOSTS, IFINDEX, LOCAL_TABLE, LOOPBACK, NEEDS_RULES, TABLE, add_veth, bring_up, new_namespace, within,
+    DEVICE, HOSTS, IFINDEX, LOCAL_TABLE, LOOPBACK, NEEDS_RULES, TABLE, add_veth, bring_up, enter,
+    new_namespace, within,
 };
 use super::handshake::MARK;
 use crate::address::{GATEWAY, host_ip};
+use nix::ifaddrs::getifaddrs;
+use nix::net::if_::InterfaceFlags;
 use rtnetlink::packet_route::route::{RouteAttribute, RouteMetric, RouteScope, RouteType};
 use rtnetlink::packet_route::rule::RuleAction;
 use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
@@ -16,6 +19,7 @@ use slotnet::topology::NodeId;
 use std::fs;
 use std::net::Ipv4Addr;
 use std::os::fd::OwnedFd;
+use std::time::Duration;
 
 /// Any datagram passes whole.
 const MTU: u32 = 65_535;
@@ -76,7 +80,26 @@ pub async fn make(host: NodeId) -> Result<Namespaces> {
         route_proxy(&handle, host_ip(host)).await.or_fail("cannot add a route")
     })
     .await?;
+    within(&programs, until_veth_sends).await?;
+    enter(&proxy)?;
     Ok(Namespaces { programs, proxy })
+}
+
+/// The end that came up first drops all packets until the kernel has noticed its carrier, within a second.
+async fn until_veth_sends(handle: Handle) -> Result<()> {
+    loop {
+        let is_running = getifaddrs()
+            .or_fail("cannot list interfaces")?
+            .any(|link| link.interface_name == DEVICE && link.flags.contains(InterfaceFlags::IFF_RUNNING));
+        // Asking about the link makes a recent kernel notice at once. A change to it waits until that work is done.
+        let _answer = handle.link().get().match_index(IFINDEX).execute();
+        let up = LinkUnspec::new_with_index(IFINDEX).up().build();
+        handle.link().set(up).execute().await.or_fail("cannot bring a veth up")?;
+        if is_running {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_millis(1));
+    }
 }
 
 /// Moves the calling thread to a new namespace that has only its loopback.
