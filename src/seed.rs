@@ -18,6 +18,7 @@ pub enum Purpose {
     LinkLoss = 21,
     Ties = 30,
     ProgramPath = 31,
+    Programs = 32,
     /// The chances that a node's host and ports take.
     Node = 18,
 }

@@ -16,7 +16,7 @@ impl Time {
     pub const TICK: Time = Time(1);
     pub const NEVER: Time = Time(u64::MAX);
     /// Flows must arrive before this, which leaves three times as long for them to finish.
-    pub(crate) const LAST_ARRIVAL: Time = Time(u64::MAX >> 2);
+    pub const LAST_ARRIVAL: Time = Time(u64::MAX >> 2);
 
     pub const fn from_ticks(ticks: u64) -> Time {
         Time(ticks)

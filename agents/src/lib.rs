@@ -18,6 +18,8 @@ pub mod proxy;
 mod router;
 pub mod setup;
 mod shared_state;
+#[cfg(target_arch = "x86_64")]
+pub mod supervisor;
 #[allow(unsafe_code)]
 pub mod sys;
 pub mod wire;
