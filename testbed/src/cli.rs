@@ -184,6 +184,9 @@ pub enum Command {
     /// Hold a fabric's namespaces; `up` and `run` start this
     #[command(hide = true)]
     Keeper(FabricName),
+    /// Become one of a run's programs; `sim` and `run` start this
+    #[command(hide = true)]
+    Program,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -135,9 +135,10 @@ pub fn catch_interrupts() -> Result<Arc<AtomicBool>> {
 }
 
 /// The user's ways to end a run early.
+#[derive(Clone)]
 pub struct StopCondition {
     pub started: Instant,
-    timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
     interrupted: Arc<AtomicBool>,
 }
 

@@ -10,6 +10,8 @@ mod fabric;
 mod launch;
 mod meter;
 mod probe;
+#[cfg_attr(not(target_arch = "x86_64"), path = "programs/unsupported.rs")]
+mod programs;
 mod runner;
 mod sweep;
 

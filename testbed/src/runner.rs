@@ -2,7 +2,7 @@
 
 use crate::console::{self, StopCondition};
 use crate::fabric::{Fabric, PrivateFabric};
-use crate::{launch, meter};
+use crate::{launch, meter, programs};
 use indicatif::ProgressBar;
 use slotnet::config::{Key, Purpose, Settings};
 use slotnet::error::Result;
@@ -51,7 +51,8 @@ pub fn run_privately(settings: Settings, default_rate: DefaultRate) -> Result<Su
             recorder = Recorder::new(&experiment)?;
         }
     }
-    meter::measure(&private.folder, &status, &experiment, None, recorder, &stop)
+    let programs = programs::supervise(&experiment, &stop)?;
+    meter::measure(&private.folder, &status, &experiment, programs, recorder, &stop)
 }
 
 /// `None` if the launch holds the experiment at its rate.
@@ -69,8 +70,9 @@ pub fn simulate(settings: Settings) -> Result<Summary> {
         let place = experiment.settings.place(Key::Pcap);
         slotnet::refuse!("{place}: `sim` has no packets; use `slotnet run --clock lockstep`");
     }
+    let programs = programs::supervise(&experiment, &stop)?;
     let bar = console::flows_bar(&experiment);
-    experiment.simulate(None, &mut Terminal { stop, bar })
+    experiment.simulate(programs, &mut Terminal { stop, bar })
 }
 
 struct Terminal {

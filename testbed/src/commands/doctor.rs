@@ -4,13 +4,14 @@ use crate::console::{self, StopCondition};
 use crate::fabric::{Fabric, PrivateFabric, privileges};
 use crate::{launch, meter};
 use slotnet::config::{Key, Settings};
-use slotnet::error::Result;
+use slotnet::error::{Context, Result};
 use slotnet::experiment::{Experiment, Recorder};
 use slotnet::fail;
 use slotnet::results::Summary;
 use slotnet::units::{show_bytes, show_rate, show_seconds};
 use slotnet_agents::setup::{Setup, cores};
 use slotnet_agents::sys::SOCKET_BUFFER;
+use std::process::Command;
 
 /// From slow to fast, in Mb/s.
 const RATES: [u32; 10] = [3, 12, 25, 35, 50, 70, 100, 140, 200, 280];
@@ -120,11 +121,29 @@ fn build() -> Result<(PrivateFabric, String)> {
     ))
 }
 
+/// In a process of its own, as the supervisor keeps to one core and takes every child's end.
+fn programs() -> Result<String> {
+    let mut command = Command::new("/proc/self/exe");
+    let output = command
+        .args(["sim", "--program", "h0: sleep 3600", "--timeout", "20s"])
+        .output()
+        .or_fail("cannot start")?;
+    if !output.status.success() {
+        fail!("{}", String::from_utf8_lossy(&output.stderr).trim());
+    }
+    Ok("`sleep 3600` ended at once, under ptrace and seccomp".into())
+}
+
 pub fn doctor() -> Result<()> {
     let stop = StopCondition::new(&Settings::default())?;
     step("limits", limits())?;
     let fabric = step("namespaces and links", build())?;
     step("lockstep", lockstep(&fabric, &stop))?;
+    match programs() {
+        Ok(finding) => step("programs in virtual time", Ok(((), finding)))?,
+        // All else works without.
+        Err(error) => console::print(format_args!("WARNING programs in virtual time: {error}\n"))?,
+    }
     wall_clock(&fabric, &stop)?;
     let folder = fabric.folder.path.clone();
     drop(fabric);

@@ -46,6 +46,7 @@ pub fn execute(command: Command) -> Result<()> {
         Command::Completions { shell } => offline::completions(shell),
         Command::Sweep(options) => crate::sweep::sweep(&options),
         Command::Cell { path, tied } => crate::sweep::run_cell(&path, tied),
+        Command::Program => crate::programs::become_program(),
         Command::Doctor => doctor::doctor(),
         Command::Keeper(fabric) => keeper::serve(fabric.folder()?),
     }

@@ -78,7 +78,11 @@ pub fn exec(folder: Folder, name: &str, command: &[OsString]) -> Result<()> {
     let mut fabric = Fabric::open(folder)?;
     let node = fabric.topology.node(name).or_refuse("exec")?;
     let namespaces = fabric.enter(Role::Command, &[node])?;
-    console::warn(&node_view::enter(&fabric.topology, node, &namespaces[0], &fabric.folder.path)?);
+    console::warn(&node_view::enter(
+        &node_view::NodeView::new(&fabric.topology, node),
+        &namespaces[0],
+        &fabric.folder.path,
+    )?);
     let shell = std::env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or("/bin/sh".into());
     let (program, arguments) = command.split_first().unwrap_or((&shell, &[]));
     let error = std::process::Command::new(program).args(arguments).exec();

@@ -4,6 +4,7 @@
 use nix::mount::{MntFlags, MsFlags, mount, umount2};
 use nix::sched::{CloneFlags, setns, unshare};
 use nix::sys::statvfs::{FsFlags, statvfs};
+use serde::{Deserialize, Serialize};
 use slotnet::error::{Context, Result};
 use slotnet::topology::{NodeId, Topology};
 use slotnet_agents::address::{host_ip, safe_name};
@@ -83,23 +84,40 @@ fn unshare_mounts() -> io::Result<()> {
     Ok(mount(NONE, "/", NONE, MsFlags::MS_SLAVE | MsFlags::MS_REC, NONE)?)
 }
 
+/// What a command is to see in a node, beside its network.
+#[derive(Serialize, Deserialize)]
+pub struct NodeView {
+    name: String,
+    hosts_file: String,
+}
+
+impl NodeView {
+    pub fn new(topology: &Topology, node: NodeId) -> NodeView {
+        let of_machine = fs::read("/etc/hosts").unwrap_or_default();
+        NodeView {
+            name: host_name(topology, node),
+            hosts_file: hosts_file(topology, &String::from_utf8_lossy(&of_machine)),
+        }
+    }
+}
+
 /// Moves this process, which has no other thread, into a node. Some containers forbid mounts, and the network
 /// is useful without them, so the rest only gives warnings. `scratch` is a folder that is left as it was.
-pub fn enter(topology: &Topology, node: NodeId, network: &OwnedFd, scratch: &Path) -> Result<Vec<String>> {
-    setns(network, CloneFlags::CLONE_NEWNET).or_fail(format_args!("cannot enter {}", topology.name(node)))?;
-    let name = host_name(topology, node);
+pub fn enter(
+    NodeView { name, hosts_file }: &NodeView,
+    network: &OwnedFd,
+    scratch: &Path,
+) -> Result<Vec<String>> {
+    setns(network, CloneFlags::CLONE_NEWNET).or_fail(format_args!("cannot enter {name}"))?;
     let mut warnings = Vec::new();
-    if let Err(error) = unshare(CloneFlags::CLONE_NEWUTS).and_then(|()| nix::unistd::sethostname(&name)) {
+    if let Err(error) = unshare(CloneFlags::CLONE_NEWUTS).and_then(|()| nix::unistd::sethostname(name)) {
         warnings.push(format!("the host name stays the machine's: {error}"));
     }
     if let Err(error) = unshare_mounts() {
         warnings.push(format!("hosts' names do not resolve, and /sys shows the machine's devices: {error}"));
         return Ok(warnings);
     }
-    let of_machine = fs::read("/etc/hosts").unwrap_or_default();
-    if let Err(error) =
-        cover("/etc/hosts", &hosts_file(topology, &String::from_utf8_lossy(&of_machine)), scratch)
-    {
+    if let Err(error) = cover("/etc/hosts", hosts_file, scratch) {
         warnings.push(format!("hosts' names do not resolve, as /etc/hosts cannot be covered: {error}"));
     }
     if let Err(error) = mount_sysfs() {
