@@ -3,5 +3,5 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/packages.sh iproute2 nftables iputils-ping iperf3 tcpdump tshark chromium slurmctld slurmd slurm-client munge \
-  curl python3 redis-server redis-tools
+  curl python3 redis-server redis-tools nginx-light golang-go
 PATH=$PATH:/usr/sbin exec cargo test "$@" -- --include-ignored

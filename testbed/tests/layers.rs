@@ -38,7 +38,7 @@ const LIBRARY: Layers = &[
 
 const AGENTS: Layers = &[
     &["sys", "clock", "memory", "address"],
-    &["wire", "link", "faults"],
+    &["wire", "link", "faults", "supervisor"],
     &["shared_state", "router"],
     &["setup"],
     &["control", "carrier"],
@@ -50,7 +50,7 @@ const AGENTS: Layers = &[
 const TESTBED: Layers = &[
     &["cli", "console", "capture"],
     &["fabric"],
-    &["launch", "probe"],
+    &["launch", "probe", "programs"],
     &["meter"],
     &["runner"],
     &["sweep"],

@@ -22,6 +22,7 @@ mod manual;
 mod messages;
 mod options;
 mod outputs;
+mod programs;
 mod related_work;
 mod released;
 mod rivals;

@@ -87,7 +87,7 @@ fn doctor_tries_everything() {
     let findings = expect(0, as_ordinary_user(&lab, "slotnet doctor").output().unwrap());
     // Whether a slot is held depends on what else the machine does.
     let is_busy = findings.contains("WARNING wall clock: no slot was held");
-    assert_eq!(findings.matches("ok      ").count() + usize::from(is_busy), 5, "{findings}");
+    assert_eq!(findings.matches("ok      ").count() + usize::from(is_busy), 6, "{findings}");
     assert!(findings.contains("without root"), "{findings}");
     lab.assert_nothing_left();
 }

@@ -35,6 +35,7 @@ const LOCKSTEP_OPTIONS: Table =
     &[(1.0, "workers", &["1", "1", "2"]), (0.25, "fault", &["all:loss=2%,duplicate=1%,reorder=1%"])];
 
 const LOCKSTEP_CHANCE: f64 = 0.25;
+const PROGRAM_CHANCE: f64 = 0.15;
 
 #[derive(Clone)]
 pub struct Case {
@@ -96,6 +97,14 @@ fn events(scheme: &Chosen, network: &Network, random: &mut Random) -> Vec<String
     taken.choose(random).cloned().unwrap_or_default()
 }
 
+/// It sends datagrams, and opens a connection that is refused.
+fn program(network: &Network, random: &mut Random) -> String {
+    let [source, destination] = network.two_hosts(random);
+    let datagrams =
+        format!("for i in 1 2 3; do printf %3000s >/dev/udp/h{destination}/9; sleep 0.00001; done");
+    format!("--program=h{source}: bash -c '{datagrams}; ! : >/dev/tcp/h{destination}/9'")
+}
+
 impl Case {
     pub fn draw(schemes: &[Scheme], random: &mut Random) -> Case {
         // Those that take events have more to combine.
@@ -122,6 +131,9 @@ impl Case {
         let events: Vec<_> = (0..count).flat_map(|_| events(&scheme, &network, random)).collect();
         if events.iter().any(|event| event.contains(" down ")) {
             run_options.extend(flags(REROUTING, random));
+        }
+        if random.random_bool(PROGRAM_CHANCE) {
+            run_options.push(program(&network, random));
         }
         Case {
             seed: random.random_range(1..1000),
