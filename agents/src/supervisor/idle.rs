@@ -40,9 +40,9 @@ impl Supervisor {
     }
 
     /// The threads are looked at one by one, so this holds only if none of them has run meanwhile.
-    fn are_all_blocked(&self) -> bool {
+    fn are_all_blocked(&mut self) -> bool {
         let before = self.processor_time();
-        self.threads.values().all(|thread| thread.is_blocked()) && self.processor_time() == before
+        self.threads.values_mut().all(|thread| thread.is_blocked()) && self.processor_time() == before
     }
 
     fn give_way(&mut self, idle_looks: u32) {
@@ -67,6 +67,7 @@ impl Supervisor {
                 // A thread that has just ended looks blocked.
                 event = ptrace::poll_event();
                 if event.is_none() {
+                    self.forget_ended_waits();
                     self.time_socket_calls();
                     return Ok(());
                 }
@@ -101,6 +102,18 @@ impl Supervisor {
                 Err(Unsettled::Endless(busiest))
             }
             _ => Ok(()),
+        }
+    }
+
+    /// A thread that sleeps elsewhere has come back through the detour.
+    fn forget_ended_waits(&mut self) {
+        for thread in self.threads.values_mut() {
+            if matches!(thread.activity, Activity::Waiting(wait) if wait.takes_detour)
+                && thread.call.is_some_and(|call| Some(call.returns_to) != thread.detour)
+            {
+                thread.activity = Activity::Free;
+                self.agenda.cancel(thread.due.take());
+            }
         }
     }
 

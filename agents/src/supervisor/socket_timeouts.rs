@@ -51,9 +51,9 @@ impl SocketTimeouts {
 
     /// That of the call in which a thread sleeps.
     pub fn of(&self, thread: &Thread) -> Option<Nanos> {
-        let (call, socket) =
-            thread.call().filter(|(call, _)| RECEIVING.contains(call) || SENDING.contains(call))?;
-        self.0.get(&(inode(thread.id, socket)?, RECEIVING.contains(&call))).copied()
+        let call =
+            thread.call.filter(|call| RECEIVING.contains(&call.number) || SENDING.contains(&call.number))?;
+        self.0.get(&(inode(thread.id, call.first_argument)?, RECEIVING.contains(&call.number))).copied()
     }
 }
 

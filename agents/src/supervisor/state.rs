@@ -138,7 +138,7 @@ impl Supervisor {
     pub fn waits_of(&self, program: usize) -> BTreeSet<String> {
         let threads = self.threads.values().filter(|thread| thread.program == program);
         let wait = |thread: &Thread| {
-            Some(format!("{} waits for {}", thread.name(), calls::awaited(thread.call()?.0)))
+            Some(format!("{} waits for {}", thread.name(), calls::awaited(thread.call?.number)))
         };
         threads.filter_map(wait).collect()
     }

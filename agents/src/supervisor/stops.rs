@@ -5,7 +5,7 @@ use super::calls::{self, Handling, PACING, REAL_PACING, REAL_TIMESTAMPS, TIMESTA
 use super::clock::{self, CALENDAR_START, Fraction, Nanos, SECOND, UPTIME_START};
 use super::ptrace::{self, Event, Registers};
 use super::state::{FREE_READS, Supervisor};
-use super::thread::{Activity, Request, Thread};
+use super::thread::{Activity, Request, Thread, Wait};
 use super::{socket_timeouts, waits};
 use nix::unistd::Pid;
 use rand::{Rng, RngCore};
@@ -31,6 +31,9 @@ fn counter_instruction(id: Pid) -> Option<u64> {
 
 impl Supervisor {
     pub(super) fn handle_event(&mut self, id: Pid, event: Event) {
+        if matches!(event, Event::Signal(_) | Event::Interrupted | Event::Suspended) {
+            self.end_detour(id);
+        }
         let Some(thread) = self.threads.get_mut(&id) else {
             self.unclaimed.insert(id, event);
             return;
@@ -71,10 +74,22 @@ impl Supervisor {
         ptrace::resume(id, 0);
     }
 
+    /// The thread has been stopped in a wait that takes the detour, or after it.
+    fn end_detour(&mut self, id: Pid) {
+        let Some(thread) = self.threads.get_mut(&id) else { return };
+        if matches!(thread.activity, Activity::Waiting(wait) if wait.takes_detour) {
+            if ptrace::registers(id).map(|registers| registers.0.rip) != thread.detour {
+                thread.activity = Activity::Free;
+            }
+            self.end_call(id);
+        }
+    }
+
     fn claim_child(&mut self, parent: Pid) {
         let Some(child) = ptrace::other_thread(parent) else { return };
         let early = self.unclaimed.remove(&child);
-        if let Ok(thread) = Thread::open(child, self.threads[&parent].program) {
+        if let Ok(mut thread) = Thread::open(child, self.threads[&parent].program) {
+            thread.detour = self.threads[&parent].detour;
             self.threads.insert(child, thread);
             if let Some(event) = early {
                 self.handle_event(child, event);
@@ -107,6 +122,7 @@ impl Supervisor {
         let random = self.random(program).random();
         let installed = self.vdso.install(id, random);
         thread.charged = thread.processor_time().unwrap_or(0);
+        thread.detour = installed.unwrap_or(None);
         self.threads.insert(id, thread);
         match installed {
             Err(Some(event)) => self.handle_event(id, event),
@@ -180,7 +196,7 @@ impl Supervisor {
             ptrace::set_registers(id, &registers);
         }
         match self.threads[&id].activity {
-            Activity::Free => ptrace::resume(id, 0),
+            Activity::Free | Activity::Waiting(Wait { takes_detour: true, .. }) => ptrace::resume(id, 0),
             _ => ptrace::resume_within_call(id),
         }
     }
@@ -204,7 +220,7 @@ impl Supervisor {
                 Some(seconds)
             }
             Handling::Wait(call) => {
-                let wait = waits::begin(id, now, call, registers, thread.broken_wait.take())?;
+                let wait = waits::begin(thread, now, call, registers)?;
                 thread.activity = Activity::Waiting(wait);
                 thread.due = Some(self.agenda.add(wait.deadline, program, Due::Thread(id)));
                 None

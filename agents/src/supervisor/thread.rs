@@ -10,6 +10,8 @@ use std::io;
 use std::os::unix::fs::FileExt;
 
 const FREE_WAITS: u32 = 100;
+/// The calls that idle threads are mostly in. Knowing them spares a look at the state, which is slow.
+const NEVER_ON_DISK: [i64; 3] = [libc::SYS_futex, libc::SYS_epoll_wait, libc::SYS_epoll_pwait];
 
 /// A timed call that has been made endless.
 #[derive(Clone, Copy)]
@@ -19,6 +21,8 @@ pub struct Wait {
     pub call: TimedCall,
     pub deadline: Nanos,
     pub has_expired: bool,
+    /// It returns through the vDSO, and we are not told of its end.
+    pub takes_detour: bool,
 }
 
 /// What a thread that has been stopped still needs of us.
@@ -46,12 +50,33 @@ pub enum Activity {
     Suspended,
 }
 
+/// The call in which a thread sleeps.
+#[derive(Clone, Copy)]
+pub struct Call {
+    pub number: i64,
+    pub first_argument: u64,
+    pub returns_to: u64,
+}
+
+impl Call {
+    fn parse(line: &str) -> Option<Call> {
+        let address = |word: &str| u64::from_str_radix(word.strip_prefix("0x")?, 16).ok();
+        let mut words = line.split_ascii_whitespace();
+        let (number, first_argument) = (words.next()?.parse().ok()?, address(words.next()?)?);
+        Some(Call { number, first_argument, returns_to: address(words.next_back()?)? })
+    }
+}
+
 pub struct Thread {
     pub id: Pid,
     pub process: Pid,
     pub program: usize,
     pub activity: Activity,
     pub due: Option<Entry>,
+    /// The address of the vDSO's detour in its process.
+    pub detour: Option<u64>,
+    /// As it was when last found blocked.
+    pub call: Option<Call>,
     /// A wait that a signal has broken off, and that the kernel will start again.
     pub broken_wait: Option<Wait>,
     /// It waits for its child to execute a program, in a state that looks like a wait for the disk.
@@ -84,6 +109,8 @@ impl Thread {
             program,
             activity: Activity::Free,
             due: None,
+            detour: None,
+            call: None,
             broken_wait: None,
             is_in_vfork: false,
             spin: (0, Nanos::MAX),
@@ -103,26 +130,28 @@ impl Thread {
     }
 
     /// Whether only another thread, a packet or time can make it go on. One that waits for the disk is not.
-    pub fn is_blocked(&self) -> bool {
+    pub fn is_blocked(&mut self) -> bool {
         if matches!(self.activity, Activity::Held(_) | Activity::Suspended) {
             return true;
         }
+        // The state alone would not do: the kernel marks a thread as asleep before it looks for what the thread wants,
+        // and may preempt it in between. This file waits until it is off the run queue, or says that it runs.
+        let mut line = [0; 200];
+        let len = self.syscall.as_ref().and_then(|file| file.read_at(&mut line, 0).ok()).unwrap_or(0);
+        self.call = str::from_utf8(&line[..len]).ok().and_then(Call::parse);
+        !line.starts_with(b"running")
+            && (self.call.is_some_and(|call| NEVER_ON_DISK.contains(&call.number)) || self.is_asleep())
+    }
+
+    fn is_asleep(&self) -> bool {
         // The state follows the name, which has at most 15 bytes and ends with the last bracket.
         let mut line = [0; 40];
         let len = self.stat.read_at(&mut line, 0).unwrap_or(0);
         match line[..len].iter().rposition(|&byte| byte == b')').and_then(|end| line.get(end + 2)) {
-            Some(b'Z') => true,
-            Some(b'S') => self.has_left_the_processor(),
-            Some(b'D') => self.is_in_vfork && self.has_left_the_processor(),
+            Some(b'S' | b'Z') => true,
+            Some(b'D') => self.is_in_vfork,
             _ => false,
         }
-    }
-
-    /// The kernel marks a thread as asleep before it looks for what the thread wants, and may preempt it in between.
-    /// This file waits until it is off the run queue, or says that it runs.
-    fn has_left_the_processor(&self) -> bool {
-        let mut first = [0];
-        self.syscall.as_ref().is_none_or(|file| file.read_at(&mut first, 0).is_err() || first != *b"r")
     }
 
     /// What it has used in all, in the kernel too.
@@ -133,13 +162,6 @@ impl Thread {
         let mut line = [0; 64];
         let len = self.schedstat.as_ref()?.read_at(&mut line, 0).ok()?;
         str::from_utf8(&line[..len]).ok()?.split(' ').next()?.parse().ok()
-    }
-
-    /// The call that it sleeps in, and that call's first argument.
-    pub fn call(&self) -> Option<(i64, u64)> {
-        let text = fs::read_to_string(format!("/proc/{0}/task/{0}/syscall", self.id)).ok()?;
-        let mut words = text.split(' ');
-        Some((words.next()?.parse().ok()?, u64::from_str_radix(words.next()?.strip_prefix("0x")?, 16).ok()?))
     }
 
     pub fn name(&self) -> String {

@@ -20,6 +20,7 @@ std::arch::global_asm!(
 
 unsafe extern "C" {
     static slotnet_vdso: u8;
+    static slotnet_vdso_detour: u8;
     static slotnet_vdso_end: u8;
 }
 
@@ -67,9 +68,10 @@ impl Vdso {
     }
 
     /// Gives a process that has just executed a program this vDSO, and these 16 bytes for the kernel's random ones. If
-    /// it cannot attach the segment it gets no vDSO, and its clocks make real calls. The error is an event that came
+    /// it cannot attach the segment it gets no vDSO, and its clocks make real calls. Returns the address of its
+    /// detour. The error is an event that came
     /// instead, as when it was killed.
-    pub fn install(&self, id: Pid, random: [i64; 2]) -> Result<(), Option<Event>> {
+    pub fn install(&self, id: Pid, random: [i64; 2]) -> Result<Option<u64>, Option<Event>> {
         until_call_stop(id)?;
         let start = ptrace::registers(id).ok_or(None)?;
         let address = self.attach(id, &start)?;
@@ -88,7 +90,8 @@ impl Vdso {
                 _ => None,
             };
         }
-        Ok(())
+        let detour = &raw const slotnet_vdso_detour as u64 - &raw const slotnet_vdso as u64;
+        Ok((address > 0).then(|| address as u64 + detour))
     }
 
     /// Has the process call `shmat` in place of its first instruction, and then puts all back.

@@ -2,7 +2,7 @@
 # that the supervisor allows are used up.
 .pushsection .rodata.slotnet_vdso, "a"
 .balign 16
-.globl slotnet_vdso, slotnet_vdso_end
+.globl slotnet_vdso, slotnet_vdso_detour, slotnet_vdso_end
 slotnet_vdso:
 .Lelf:
     .ascii "\177ELF"
@@ -127,5 +127,10 @@ slotnet_vdso:
     mov ecx, 1000000000
     div rcx
     ret
+
+# Where a call returns whose fourth argument we have changed. r11 has that argument, and rcx the way back.
+slotnet_vdso_detour:
+    mov r10, r11
+    jmp rcx
 slotnet_vdso_end:
 .popsection

@@ -3,7 +3,7 @@
 use super::calls::{FUTEX_COMMAND, TimedCall, Timeout};
 use super::clock::{self, CALENDAR_START, Fraction, Nanos, UPTIME_START};
 use super::ptrace::{self, RESTART_UNLESS_HANDLED, Registers};
-use super::thread::Wait;
+use super::thread::{Thread, Wait};
 use nix::unistd::Pid;
 
 const MILLISECOND: Nanos = 1_000_000;
@@ -40,9 +40,10 @@ fn is_sleep(entry: &Registers) -> bool {
     [libc::SYS_nanosleep, libc::SYS_clock_nanosleep].contains(&entry.call())
 }
 
-/// Makes the call endless. `None` leaves it to the kernel, which then returns at once or refuses it. `broken` is the
-/// wait that a signal broke off, which keeps its deadline if this is the same call again.
-pub fn begin(id: Pid, now: Nanos, call: TimedCall, entry: &Registers, broken: Option<Wait>) -> Option<Wait> {
+/// Makes the call endless. `None` leaves it to the kernel, which then returns at once or refuses it. A wait
+/// that a signal broke off keeps its deadline if this is the same call again.
+pub fn begin(thread: &mut Thread, now: Nanos, call: TimedCall, entry: &Registers) -> Option<Wait> {
+    let (id, broken) = (thread.id, thread.broken_wait.take());
     let args = entry.args();
     let Given { place, fraction, clock_start } = given(call.timeout, &args)?;
     let time = match fraction {
@@ -63,8 +64,15 @@ pub fn begin(id: Pid, now: Nanos, call: TimedCall, entry: &Registers, broken: Op
     } else {
         endless.set_arg(place, if fraction.is_some() { 0 } else { u64::MAX });
     }
+    // Event loops live in these calls, so sparing the stop at their end halves the stops. The kernel never starts them
+    // again by itself, and a call may change these two registers.
+    let detour =
+        thread.detour.filter(|_| [libc::SYS_epoll_wait, libc::SYS_epoll_pwait].contains(&entry.call()));
+    if let Some(detour) = detour {
+        (endless.0.rip, endless.0.rcx, endless.0.r11) = (detour, entry.0.rip, args[3]);
+    }
     ptrace::set_registers(id, &endless);
-    Some(Wait { entry: *entry, call, deadline, has_expired: false })
+    Some(Wait { entry: *entry, call, deadline, has_expired: false, takes_detour: detour.is_some() })
 }
 
 /// Puts the arguments back, and turns our own interruption into the timeout. Returns whether a signal broke it off.

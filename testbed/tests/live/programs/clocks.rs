@@ -12,7 +12,7 @@ fn every_wait_of_a_static_binary_is_virtual_and_the_rest_is_named() {
     );
     let warnings = expect(0, run(&lab, SIM, None, "./timeouts"));
     assert!(warnings.contains("warning: h0-timeouts asked for io_uring"), "{warnings}");
-    assert_eq!(lab.read("out/programs/h0-timeouts.out"), "19 waits\n");
+    assert_eq!(lab.read("out/programs/h0-timeouts.out"), "22 waits\n");
 }
 
 #[test]

@@ -124,6 +124,17 @@ int main(void) {
   WAITS(sleep(SECONDS) == 0);
   require(wait(&word) > 0 && word == 0, "the child's end");
 
+  if (fork() == 0) _exit(sleep(SECONDS / 2));
+  WAITS(epoll_wait(poller, &event, 1, SECONDS * 1000) == 0);
+  alarm(SECONDS);
+  WAITS(epoll_wait(poller, &event, 1, 3 * SECONDS * 1000) == -1 && errno == EINTR);
+
+  // A wait that has ended must not time the next one out.
+  epoll_ctl(poller, EPOLL_CTL_ADD, ends[0], &(struct epoll_event){.events = EPOLLIN | EPOLLONESHOT});
+  require(write(ends[1], "", 1) == 1 && epoll_wait(poller, &event, 1, 1000) == 1, "a wait that ends at once");
+  alarm(SECONDS);
+  WAITS(epoll_wait(poller, &event, 1, -1) == -1 && errno == EINTR);
+
   struct timeval day;
   struct timespec by_call;
   time_t seconds = time(NULL);
