@@ -13,6 +13,9 @@ pub struct Theory {
     /// The arbiter forecasts the latest finish of every flow, and [`Self::coverage`] speaks of those.
     pub has_deadlines: bool,
     pub coverage: Coverage,
+    /// Its hosts and ports follow the paper's schedule with slots or without, as the network says.
+    pub may_be_unslotted: bool,
+    pub is_unslotted: bool,
 }
 
 /// What takes a flow's bytes from host to host.

@@ -145,7 +145,9 @@ impl Setup {
 
     /// Refuses a workload whose largest flow no switch could hold.
     pub fn check_flow_fits(&self, largest: ByteCount) -> Result<()> {
-        if self.scheme.profile.theory.has_model && self.buffer_for(largest) > self.buffer_limit {
+        let profile = &self.scheme.profile;
+        let holds_flows = profile.theory.has_model || profile.theory.has_deadlines && !profile.runs_ahead();
+        if holds_flows && self.buffer_for(largest) > self.buffer_limit {
             let [flow, needed, limit] = [largest.0, self.buffer_for(largest), self.buffer_limit]
                 .map(|bytes| units::show_bytes(bytes as f64));
             refuse!(

@@ -98,6 +98,10 @@ impl Run<'_> {
             Key::Laps if !self.settings.text(Key::Admission).eq_ignore_ascii_case("sfa-tokens") => {
                 "only --admission sfa-tokens has laps"
             }
+            Key::Unslotted if !self.profile.theory.is_unslotted => {
+                "this scheme does not follow the paper's schedule, so it only implies --timing bytes"
+            }
+            Key::C0 if self.profile.theory.is_unslotted => "a schedule without slots has no slot rule",
             Key::C0 if !self.has_slot_rule() && !self.has_bound() => {
                 "it serves the slot rule and the theorem's bound, and neither applies"
             }

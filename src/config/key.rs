@@ -31,6 +31,7 @@ pub enum Key {
     Program,
     Cpu,
     Scheme,
+    Unslotted,
     Admission,
     Laps,
     Regularize,

@@ -2,7 +2,7 @@
 
 use super::catalog;
 use super::key::Key;
-use super::options::{LinkOptions, Options, Routes};
+use super::options::{LinkOptions, Options, Routes, SchemeOptions};
 use super::settings::Settings;
 use crate::error::{Context, Error, Result};
 use crate::network::{FULL_PAYLOAD, Framing, Network, Timing};
@@ -84,7 +84,13 @@ impl Settings {
                 payload,
                 header: links.header,
                 is_slotted: profile.needs.is_slotted,
+                has_unslotted_schedule: profile.theory.is_unslotted,
             });
+        } else if profile.theory.is_unslotted {
+            refuse!(
+                "{}: a schedule without slots needs --timing bytes; leave this out",
+                self.place(Key::Timing)
+            );
         } else if profile.needs.byte_timing {
             refuse!(
                 "{}: this scheme's control packets must queue and take time; use --timing bytes",
@@ -96,7 +102,7 @@ impl Settings {
                 self.place(Key::Header)
             );
         }
-        Ok(Framing { timing, payload, header: 0, is_slotted: true })
+        Ok(Framing { timing, payload, header: 0, is_slotted: true, has_unslotted_schedule: false })
     }
 
     pub(super) fn choose_scheme(&self) -> Result<Choice> {
@@ -112,7 +118,13 @@ impl Settings {
             };
             refuse!("{}: scheme {} has no such option{reason}; leave it out", value.place, entry.name);
         }
-        (entry.choose)(&self.matches(entry.add_options)?).or_refuse(self.place(Key::Scheme))
+        let mut choice =
+            (entry.choose)(&self.matches(entry.add_options)?).or_refuse(self.place(Key::Scheme))?;
+        let general: SchemeOptions = self.parse()?;
+        if general.unslotted {
+            choice.profile.drop_slots();
+        }
+        Ok(choice)
     }
 
     pub(super) fn build_scheme(&self, choice: &Choice, network: &Arc<Network>) -> Result<Instance> {

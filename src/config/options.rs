@@ -146,6 +146,9 @@ pub struct SchemeOptions {
     /// The scheme to run
     #[arg(long, value_name = "NAME", default_value = "shah-xie")]
     pub scheme: String,
+    /// The paper's schedule without slots, for shah-xie and head-start; implies --timing bytes
+    #[arg(long)]
+    pub unslotted: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]

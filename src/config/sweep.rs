@@ -109,11 +109,15 @@ impl Settings {
         let needs_bytes = by_scheme.iter().position(|(_, _, profile)| profile.needs.byte_timing);
         let decider = needs_bytes.filter(|_| given.is_none()).map(|index| schemes[index]);
         let timing = given.unwrap_or(if decider.is_some() { Timing::Bytes } else { Timing::Slots });
+        let is_any_unslotted = by_scheme.iter().any(|(_, _, profile)| profile.theory.is_unslotted);
         let mut cells = Vec::new();
         for (scheme, (mut of_scheme, mode, profile)) in schemes.into_iter().zip(by_scheme) {
             let timed_for = decider.filter(|_| !profile.needs.byte_timing);
             if decider.is_some() {
                 of_scheme.pin(Key::Timing, timing.name());
+            }
+            if is_any_unslotted && !profile.theory.is_unslotted {
+                of_scheme.unset(&[Key::Unslotted]);
             }
             for load in loads.iter().map(|&load| has_loads.then_some(load)) {
                 for &seed in &seeds {

@@ -2,6 +2,7 @@
 
 use super::resolved::Experiment;
 use crate::flow::{ByteCount, Flow};
+use crate::paper::scheduling::last_pad;
 use crate::paper::theory::{Prediction, Predictor};
 use crate::results::plain_table;
 use crate::topology::{QueueId, Route};
@@ -98,6 +99,7 @@ fn predictions(experiment: &Experiment, predictor: &Predictor) -> Vec<Prediction
     for flow in sample.iter() {
         by_hops.entry(flow.route.len()).or_default().push(flow.route);
     }
+    let network = &experiment.network;
     let row = |hops: usize, routes: &[Route], (size, bytes): (&'static str, u64)| {
         let mean_s = |part: fn(Prediction) -> f64| {
             let sum: f64 = routes.iter().map(|route| part(predictor.predict(ByteCount(bytes), route))).sum();
@@ -105,6 +107,10 @@ fn predictions(experiment: &Experiment, predictor: &Predictor) -> Vec<Prediction
         };
         let (wait_s, network_s, bound_s) =
             (mean_s(|p| p.wait), mean_s(|p| p.network), mean_s(|p| p.wait_bound + p.network_bound));
+        // A latest finish has the last queue's pad too.
+        let padded = routes.iter().filter(|_| experiment.scheme.profile.runs_ahead());
+        let pads_s: f64 = padded.map(|route| network.seconds(last_pad(network, route))).sum();
+        let network_s = network_s + pads_s / routes.len() as f64;
         PredictionRow { hops, size, bytes, wait_s, network_s, bound_s }
     };
     by_hops
@@ -129,7 +135,7 @@ fn notes(experiment: &Experiment, has_predictions: bool) -> Vec<String> {
         (!has_predictions, overload.as_str()),
         (!is_poisson && !is_regularised, "the theorem assumes Poisson arrivals; --regularize makes them so"),
         (
-            experiment.scheme.profile.theory.has_deadlines,
+            experiment.scheme.profile.runs_ahead(),
             "these are the figures of the paper's scheme, and no flow finishes later than under that",
         ),
         (is_regularised, "predictions count the dummies' load, but not the time in the regulariser"),
@@ -163,7 +169,7 @@ impl Plan {
             tiers: tiers(experiment),
             inputs: experiment.workload.notes.readings.clone(),
             warnings: experiment.workload.notes.warnings.clone(),
-            predictions_are_bounds: experiment.scheme.profile.theory.has_deadlines,
+            predictions_are_bounds: experiment.scheme.profile.runs_ahead(),
             notes: notes(experiment, predictor.is_some()),
             predictions: predictor.map(|predictor| predictions(experiment, &predictor)).unwrap_or_default(),
         }

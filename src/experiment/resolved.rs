@@ -199,6 +199,6 @@ impl Experiment {
     pub fn theory_check(&self) -> Option<TheoryCheck> {
         let profile = &self.scheme.profile;
         TheoryCheck::new(&self.workload, profile.theory.coverage, self.c0)
-            .filter(|_| !profile.theory.has_deadlines && self.programs.is_empty())
+            .filter(|_| !profile.runs_ahead() && self.programs.is_empty())
     }
 }

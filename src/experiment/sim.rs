@@ -167,8 +167,8 @@ impl Simulation {
             match (&mut self.backend, instruction) {
                 (Backend::Packets(engine), _) => engine.handle_directive(directive),
                 (Backend::Model { .. }, Instruction::Release) => collector.released(flow, at),
-                (Backend::Model { occupancy, .. }, Instruction::PortWord(packets)) => {
-                    occupancy.handle_stamp(at, queue, collector.queue_after(flow, queue), packets);
+                (Backend::Model { occupancy, .. }, Instruction::Stamp(stamp)) => {
+                    occupancy.handle_stamp(at, queue, collector.queue_after(flow, queue), stamp.packets);
                 }
                 (Backend::Model { .. }, _) => {}
             }

@@ -3,6 +3,7 @@
 use super::recording::Hop;
 use crate::error::Result;
 use crate::flow::{Flow, FlowId};
+use crate::network::Network;
 use crate::time::Time;
 use crate::topology::QueueId;
 use serde::{Deserialize, Serialize};
@@ -28,6 +29,24 @@ pub enum Instruction {
     Word(u64),
     /// For the port of the directive's queue, with a meaning of the scheme's own.
     PortWord(u32),
+    /// The flow reaches the directive's queue in the paper's reference network.
+    #[doc(hidden)]
+    Stamp(Stamp),
+}
+
+/// The size of a flow, as a port hears of it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Stamp {
+    pub packets: u32,
+    pub last_payload: u32,
+}
+
+impl Stamp {
+    /// How long the flow keeps a queue busy.
+    pub fn work(self, network: &Network, queue: QueueId) -> Time {
+        let last = if network.framing.is_slotted { network.payload() } else { self.last_payload };
+        network.slot_of(queue) * u64::from(self.packets - 1) + network.transmission_time(queue, last)
+    }
 }
 
 /// When the arbiter's model says that a flow finishes.

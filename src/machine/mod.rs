@@ -9,10 +9,11 @@ mod port;
 mod queue;
 mod recording;
 mod seq_set;
+mod shadow;
 mod stall;
 mod store;
 
-pub use arbiter::{Arbiter, Decisions, Directive, Forecast, Instruction, Uncontrolled};
+pub use arbiter::{Arbiter, Decisions, Directive, Forecast, Instruction, Stamp, Uncontrolled};
 pub use forwarder::{Forwarder, NextHop};
 pub use host::{Host, HostOutput, Reception};
 pub use packet::{Carriage, FrameId, Header, Kind, Packet};
@@ -21,6 +22,7 @@ pub use queue::PacketQueue;
 pub use recording::{Hop, QueueCounts, Recording, Samples, SlotUse};
 
 pub use seq_set::SeqSet;
+pub use shadow::Shadow;
 pub use stall::{Activity, Stall, deadlock};
 
 pub(crate) use port::Action;

@@ -1,5 +1,6 @@
 //! The port: the machine that decides what one queue sends and drops.
 
+use super::arbiter::Stamp;
 use super::packet::{Header, Kind, Packet};
 use super::stall::Stall;
 use super::store::{PacketId, PacketStore};
@@ -81,7 +82,7 @@ impl<H> PortOutput<H> {
         self.dropped.push(id);
     }
 
-    /// Within [`Port::handle_word`]: the flow's stay at this queue counts from `at`, and not from its first packet.
+    /// Within [`Port::handle_stamp`]: the flow's stay at this queue counts from `at`, and not from its first packet.
     pub(crate) fn begin_hop(&mut self, at: Time) {
         self.hop_start = Some(at);
     }
@@ -184,6 +185,10 @@ pub trait Port<H: Header = ()> {
     /// What the arbiter said of a flow by [`Decisions::tell_port`](super::Decisions::tell_port), for the time `at`.
     fn handle_word(&mut self, _at: Time, _flow: FlowId, _word: u32, _out: &mut PortOutput<H>) {}
 
+    /// A flow reaches this queue of the paper's reference network at `tau`.
+    #[doc(hidden)]
+    fn handle_stamp(&mut self, _tau: Time, _flow: FlowId, _stamp: Stamp, _out: &mut PortOutput<H>) {}
+
     /// Called while the port is active, whenever its link may start a packet. If it sends none, it is asked again
     /// when a packet comes, or after one slot.
     fn poll(&mut self, now: Time, out: &mut PortOutput<H>);
@@ -224,6 +229,10 @@ impl<H: Header> Port<H> for Box<dyn Port<H>> {
 
     fn handle_word(&mut self, at: Time, flow: FlowId, word: u32, out: &mut PortOutput<H>) {
         (**self).handle_word(at, flow, word, out);
+    }
+
+    fn handle_stamp(&mut self, tau: Time, flow: FlowId, stamp: Stamp, out: &mut PortOutput<H>) {
+        (**self).handle_stamp(tau, flow, stamp, out);
     }
 
     fn poll(&mut self, now: Time, out: &mut PortOutput<H>) {

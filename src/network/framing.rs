@@ -41,6 +41,8 @@ pub struct Framing {
     pub header: u32,
     /// Packets start only on their link's slot boundaries, and data takes a whole slot. Always so under `slots`.
     pub is_slotted: bool,
+    /// The paper's virtual networks take each flow's time on the wire, and round nothing.
+    pub has_unslotted_schedule: bool,
 }
 
 impl Framing {

@@ -231,6 +231,14 @@ impl Network {
         bytes.0 as f64 / f64::from(self.payload())
     }
 
+    /// The slots of any queue that a flow needs in admission.
+    pub(crate) fn admitted_size(&self, bytes: ByteCount) -> f64 {
+        match self.framing.has_unslotted_schedule {
+            true => self.busy_slots(bytes.0 as f64, self.packets(bytes).into()),
+            false => self.size(bytes),
+        }
+    }
+
     /// An empty flow still sends one packet, so that its receiver hears of it.
     pub fn packets(&self, bytes: ByteCount) -> u32 {
         bytes.0.div_ceil(self.payload().into()).clamp(1, u32::MAX.into()) as u32

@@ -93,7 +93,7 @@ pub struct Summary {
     pub packets: PacketCounts,
     #[doc(hidden)]
     pub model: Option<ModelError>,
-    /// Only under `head-start`.
+    /// Only where flows have latest finishes.
     pub guarantee: Option<Guarantee>,
     /// Control messages that were malformed or out of turn.
     pub rejected_messages: u64,

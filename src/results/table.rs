@@ -82,7 +82,8 @@ impl Summary {
         }
         if self.control_lead_slots > 0 {
             let lead = show_seconds(self.control_lead_slots as f64 * self.slot_s);
-            let delayed = if self.guarantee.is_some() { "latest finish" } else { "wait" };
+            let delayed =
+                if self.guarantee.is_some() && self.scheme != "shah-xie" { "latest finish" } else { "wait" };
             writeln!(
                 f,
                 "every {delayed} includes a control lead of {} slots ({lead})",

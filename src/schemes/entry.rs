@@ -30,6 +30,24 @@ impl Profile {
         self.needs.is_acknowledged && !self.execution.carrier.is_external()
     }
 
+    /// Flows start at once, and the theorem speaks of their latest finishes alone.
+    pub fn runs_ahead(&self) -> bool {
+        self.theory.has_deadlines && self.execution.releases_at_arrival
+    }
+
+    /// As `--unslotted` leaves it. Any scheme gets timing `bytes`, so that a sweep compares them on the same links.
+    pub fn drop_slots(&mut self) {
+        self.needs.byte_timing = true;
+        let Theory { has_model, has_deadlines, coverage, may_be_unslotted, .. } = self.theory;
+        if may_be_unslotted {
+            self.needs.is_slotted = false;
+            // The model's finish is now only a bound.
+            let has_deadlines = has_deadlines || has_model;
+            self.theory =
+                Theory { has_deadlines, coverage, may_be_unslotted, is_unslotted: true, ..Theory::default() };
+        }
+    }
+
     fn behaviour(&self) -> Behaviour {
         let Execution { carrier, releases_at_arrival, keeps_link_order, .. } = self.execution;
         let may_repeat = (self.needs.is_acknowledged || self.needs.repairs_loss) && !carrier.is_external();

@@ -77,7 +77,14 @@ impl Scheme for ShahXie {
         // Without admission, Poisson arrivals reach the reference network as they are.
         let network = has_model && (wait || admission == Policy::None);
         let coverage = Coverage { wait, network, is_regularised };
-        Theory { has_model, slot_rule: true, acyclic_routes: has_model, has_deadlines: false, coverage }
+        Theory {
+            has_model,
+            slot_rule: true,
+            acyclic_routes: has_model,
+            coverage,
+            may_be_unslotted: true,
+            ..Theory::default()
+        }
     }
 
     fn execution(_: &Options) -> Execution {
@@ -109,8 +116,8 @@ impl Scheme for ShahXie {
         WholeFlowHost
     }
 
-    fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
-        self.options.order.port()
+    fn port(&self, queue: QueueId, _: &mut NodeContext) -> Self::Port {
+        self.options.order.port(&self.network, queue)
     }
 }
 

@@ -12,5 +12,6 @@ mod programs;
 mod routes;
 mod series;
 mod settings;
+mod unslotted;
 mod warm_up;
 mod workloads;

@@ -42,7 +42,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         node.set(Source::Directive, node.directives.next_due().max(now));
         let Directive { at, flow, instruction, .. } = directive;
         match (instruction, node.host.as_deref_mut()) {
-            (Instruction::PortWord(word), _) => self.take_word(now, directive, word, out),
+            (Instruction::PortWord(_) | Instruction::Stamp(_), _) => self.tell_port(now, directive, out),
             (Instruction::Release, Some((host, endpoint))) => {
                 let Some((first, connection)) = endpoint.release(flow, &self.network) else { return };
                 out.released.push((flow, at));

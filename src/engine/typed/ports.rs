@@ -2,7 +2,7 @@
 
 use super::TypedEngine;
 use crate::engine::interface::Effects;
-use crate::machine::{Action, Directive, Header, Host, Kind, Packet, PacketId, Port};
+use crate::machine::{Action, Directive, Header, Host, Instruction, Kind, Packet, PacketId, Port};
 use crate::network::Timing;
 use crate::time::Time;
 use crate::topology::QueueId;
@@ -99,10 +99,14 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         }
     }
 
-    pub(super) fn take_word(&mut self, now: Time, directive: Directive, word: u32, out: &mut Effects) {
-        let Directive { at, flow, queue, .. } = directive;
+    pub(super) fn tell_port(&mut self, now: Time, directive: Directive, out: &mut Effects) {
+        let Directive { at, flow, queue, instruction } = directive;
         let Some(port) = &mut self.interfaces[queue.index()].port else { return };
-        port.handle_word(at, flow, word, &mut self.port_output);
+        match instruction {
+            Instruction::PortWord(word) => port.handle_word(at, flow, word, &mut self.port_output),
+            Instruction::Stamp(stamp) => port.handle_stamp(at, flow, stamp, &mut self.port_output),
+            _ => return,
+        }
         let hop_start = self.port_output.hop_start.take();
         if self.abandoned.contains(&flow) {
             port.forget(flow, &mut self.port_output);

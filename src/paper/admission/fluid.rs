@@ -169,7 +169,7 @@ pub struct FluidAdmission {
 
 impl Admission for FluidAdmission {
     fn handle_arrival(&mut self, flow: Flow) -> Result<()> {
-        self.fluid.add(flow, self.network.size(flow.bytes));
+        self.fluid.add(flow, self.network.admitted_size(flow.bytes));
         Ok(())
     }
 

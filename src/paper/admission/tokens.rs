@@ -80,7 +80,7 @@ impl TokenNetwork {
     /// Cuts the flow's service at random points, anew for each queue. Equal pieces would lock into cycles.
     fn cut(&self, flow: &Flow) -> Vec<f64> {
         let mut random = seed::stream(self.seed, Purpose::TokenCuts, flow.id.0);
-        let size = self.network.size(flow.bytes);
+        let size = self.network.admitted_size(flow.bytes);
         let mut pieces = Vec::with_capacity(flow.route.len() * self.laps);
         for &queue in flow.route.iter() {
             let service = size * self.network.relative_slot(queue);

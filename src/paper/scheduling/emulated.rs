@@ -2,7 +2,7 @@
 
 use super::shadow::{Owner, ShadowSchedule};
 use crate::flow::FlowId;
-use crate::machine::{Packet, PacketQueue, Port, PortOutput};
+use crate::machine::{Packet, PacketQueue, Port, PortOutput, Stamp};
 use crate::time::Time;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -44,9 +44,9 @@ impl EmulatedLcfs {
 
 impl Port for EmulatedLcfs {
     /// Stamps come at the first boundary from `tau` on, in order of `tau` and id.
-    fn handle_word(&mut self, tau: Time, flow: FlowId, packets: u32, out: &mut PortOutput<()>) {
+    fn handle_stamp(&mut self, tau: Time, flow: FlowId, stamp: Stamp, out: &mut PortOutput<()>) {
         out.begin_hop(tau);
-        self.schedule.handle_stamp(flow, packets);
+        self.schedule.handle_stamp(flow, stamp.packets);
         self.flows.entry(flow).or_default();
     }
 
@@ -107,7 +107,7 @@ mod tests {
         let (mut port, mut out) = (EmulatedLcfs::default(), PortOutput::default());
         port.handle_packet(Time::ZERO, packet(1), &mut out);
         for id in [0, 1] {
-            port.handle_word(Time::ZERO, FlowId(id), 1, &mut out);
+            port.handle_stamp(Time::ZERO, FlowId(id), Stamp { packets: 1, last_payload: 1 }, &mut out);
             port.poll(network.slot() * id, &mut out);
         }
         assert!(out.sent.is_empty());

@@ -6,13 +6,17 @@ mod ranked;
 mod reference;
 mod shadow;
 mod slotted;
+mod unslotted;
 
 pub use occupancy::Occupancy;
-pub use reference::{ReferenceNetwork, transit};
+pub use reference::{ReferenceNetwork, last_pad, transit};
 pub use shadow::ShadowSchedule;
 
 use crate::machine::{PacketQueue, Port};
+use crate::network::Network;
+use crate::topology::QueueId;
 use ranked::{Ranked, Ranking};
+use std::sync::Arc;
 
 /// The order in which a port serves flows.
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -24,8 +28,11 @@ pub enum Order {
 }
 
 impl Order {
-    pub fn port(self) -> Box<dyn Port> {
+    pub fn port(self, network: &Arc<Network>, queue: QueueId) -> Box<dyn Port> {
         match self {
+            Order::EmulatedLcfs if network.framing.has_unslotted_schedule => {
+                Box::new(unslotted::UnslottedLcfs::new(network, queue))
+            }
             Order::EmulatedLcfs => Box::new(emulated::EmulatedLcfs::default()),
             Order::Lcfs => Box::new(Ranked::new(Ranking::LastCome)),
             Order::Fifo => Box::new(PacketQueue::default()),

@@ -3,7 +3,7 @@
 use super::slotted::SlottedQueue;
 use crate::deadline_tree::DeadlineTree;
 use crate::flow::{Flow, FlowId};
-use crate::machine::{Decisions, Forecast, Hop};
+use crate::machine::{Decisions, Directive, Forecast, Hop, Instruction, Stamp};
 use crate::network::Network;
 use crate::time::Time;
 use crate::topology::{QueueId, Route};
@@ -16,7 +16,7 @@ use std::sync::Arc;
 struct ReferenceFlow {
     id: FlowId,
     route: Route,
-    packets: u32,
+    stamp: Stamp,
     hop: usize,
     tau: Time,
 }
@@ -39,6 +39,17 @@ pub struct ReferenceNetwork {
     flows: Slab<ReferenceFlow>,
 }
 
+/// Without slots, a real flow has left a queue this long after the fluid: by one packet that is in the way when its
+/// turn comes, which may have up to twice a full packet's bytes.
+fn unslotted_pad(network: &Network, queue: QueueId) -> Time {
+    network.slot_of(queue) * 2
+}
+
+/// What a flow's latest finish has beyond its time in the reference network.
+pub fn last_pad(network: &Network, route: &Route) -> Time {
+    if network.framing.has_unslotted_schedule { unslotted_pad(network, route.downlink()) } else { Time::ZERO }
+}
+
 /// The time from leaving one queue of a route until reaching the next, or the host.
 ///
 /// The real flow has left by the queue's next boundary, and must be whole at the next queue by the first boundary at
@@ -46,6 +57,9 @@ pub struct ReferenceNetwork {
 pub fn transit(network: &Network, route: &Route, hop: usize) -> Time {
     let (slot, delay) = (network.slot_of(route[hop]), network.delay(route[hop]));
     let Some(&next) = route.get(hop + 1) else { return delay };
+    if network.framing.has_unslotted_schedule {
+        return delay + unslotted_pad(network, route[hop]);
+    }
     let next_slot = network.slot_of(next);
     let pad = if next_slot.round_up(slot) == next_slot { Time::ZERO } else { slot };
     delay.round_up(slot) + pad
@@ -66,8 +80,11 @@ impl ReferenceNetwork {
     }
 
     pub fn handle_release(&mut self, at: Time, flow: &Flow) {
-        let packets = self.network.packets(flow.bytes);
-        let state = ReferenceFlow { id: flow.id, route: flow.route, packets, hop: 0, tau: at };
+        let stamp = Stamp {
+            packets: self.network.packets(flow.bytes),
+            last_payload: self.network.last_payload(flow.bytes),
+        };
+        let state = ReferenceFlow { id: flow.id, route: flow.route, stamp, hop: 0, tau: at };
         let index = self.flows.insert(state);
         self.arrivals.push(Reverse((at, flow.id, index)));
     }
@@ -92,22 +109,23 @@ impl ReferenceNetwork {
         }
     }
 
-    /// Only the last hop decides a flow's finish, so queues that lead to no host are forecast on request alone.
+    /// Whether its slots are played here. Only the last hop decides a flow's finish, so queues that lead to no host are forecast on request alone.
     fn is_forecast(&self, state: &ReferenceFlow) -> bool {
         !state.id.is_dummy()
+            && !self.network.framing.has_unslotted_schedule
             && (self.forecast_hops || self.network.is_uplink(state.route[state.hop].reverse()))
     }
 
     fn arrive(&mut self, index: usize, tau: Time, out: &mut Decisions) {
         self.flows[index].tau = tau;
         let is_forecast = self.is_forecast(&self.flows[index]);
-        let ReferenceFlow { id, packets, ref route, hop, .. } = self.flows[index];
+        let ReferenceFlow { id, stamp, ref route, hop, .. } = self.flows[index];
         let slot = self.network.slot_of(route[hop]);
         let queue = &mut self.queues[route[hop].index()];
         if let Some((_, needed)) = queue.stack.last_mut() {
             *needed = *needed - (tau - queue.updated);
         }
-        let service = slot * packets.into();
+        let service = stamp.work(&self.network, route[hop]);
         queue.stack.push((index, service));
         queue.updated = tau;
         self.departures.update(route[hop].index(), tau + service);
@@ -115,8 +133,8 @@ impl ReferenceNetwork {
             queue.slotted.handle_stamp(id, service, tau.round_up(slot));
         }
         if !id.is_dummy() {
-            // The stamp: the flow reaches this queue of the reference network now, with so many packets.
-            out.tell_port(tau, id, route[hop], packets);
+            let instruction = Instruction::Stamp(stamp);
+            out.directives.push(Directive { at: tau, flow: id, queue: route[hop], instruction });
         }
     }
 
@@ -143,6 +161,9 @@ impl ReferenceNetwork {
                     reference_finish: onward,
                 });
             }
+        } else if is_last && !flow.is_dummy() {
+            let finish = onward + last_pad(&self.network, &state.route);
+            out.forecasts.push(Forecast { flow, finish, reference_finish: onward });
         }
         if is_last {
             self.flows.remove(index);

@@ -3,7 +3,7 @@
 use crate::flow::ByteCount;
 use crate::network::{FULL_PAYLOAD, Network};
 use crate::paper::admission::regulariser;
-use crate::paper::scheduling::transit;
+use crate::paper::scheduling::{last_pad, transit};
 use crate::topology::Route;
 use crate::workload::Workload;
 use std::sync::Arc;
@@ -52,11 +52,10 @@ impl Predictor {
             if coverage.is_regularised { regulariser::speedup(demand.max_slotted_load()) } else { 1.0 };
         // A slot holds a header too, so a flow's service is that much longer than its payload.
         let inflation = dummies / network.efficiency();
-        let loads = demand
-            .loads
-            .iter()
-            .zip(&demand.slotted_loads)
-            .map(|(load, slotted)| (load * inflation, slotted * dummies));
+        let is_unslotted = network.framing.has_unslotted_schedule;
+        let loads = demand.loads.iter().zip(&demand.slotted_loads).map(|(load, slotted)| {
+            (if is_unslotted { slotted * dummies } else { load * inflation }, slotted * dummies)
+        });
         let payload = f64::from(network.payload());
         let obeys_rule = payload <= epsilon_bytes(demand.mean_bytes, demand.max_load() * inflation, c0);
         let paper_bound = obeys_rule.then_some((c0 / (c0 - 1.0), demand.mean_bytes / payload));
@@ -64,8 +63,9 @@ impl Predictor {
     }
 
     pub fn predict(&self, bytes: ByteCount, route: &Route) -> Prediction {
-        let size = self.network.size(bytes);
-        let packets = f64::from(self.network.packets(bytes));
+        let is_unslotted = self.network.framing.has_unslotted_schedule;
+        let size = self.network.admitted_size(bytes);
+        let packets = if is_unslotted { size } else { f64::from(self.network.packets(bytes)) };
         let delay = self.network.slots((0..route.len()).map(|hop| transit(&self.network, route, hop)).sum());
         // `hops` counts each queue by its slot, so that with equal rates it is the paper's `d`.
         let (mut hops, mut wait, mut crossing) = (0.0, 0.0, 0.0);
@@ -81,6 +81,7 @@ impl Predictor {
         }
         let wait_bound = size * hops / (1.0 - rho);
         let network_bound = match self.paper_bound {
+            _ if is_unslotted => wait_bound + self.network.slots(last_pad(&self.network, route)),
             Some((factor, unit)) => factor * (wait_bound + hops * unit),
             // The step of the proof before the slot rule is used, and the slot that rounding can add.
             None => packets * hops / (1.0 - slotted_rho) + 1.0,

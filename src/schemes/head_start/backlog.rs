@@ -12,14 +12,16 @@ struct Held {
     /// From this packet on, only a forced slot can send them. A switch has no such limit.
     window_end: u32,
     /// Its place among the ready flows.
-    rank: Option<u64>,
+    rank: Option<u128>,
 }
 
 #[derive(Default)]
 pub struct Backlog {
+    /// Sizes count in bytes, since a short packet does not take a whole slot.
+    counts_bytes: bool,
     flows: FxHashMap<FlowId, Held>,
     /// Flows with a packet that may take an unforced slot. The best is first.
-    ready: BTreeSet<(u64, FlowId)>,
+    ready: BTreeSet<(u128, FlowId)>,
     packets: u64,
 }
 
@@ -30,17 +32,26 @@ fn left(next: &Packet<Window>) -> u32 {
 
 impl Held {
     /// What is left times the size: least left first, with each flow weighted as it is in the mean slowdown.
-    fn rank(&self) -> Option<u64> {
+    fn rank(&self, counts_bytes: bool) -> Option<u128> {
         let next = self.packets.front().filter(|next| next.seq < self.window_end)?;
-        let (rank, window) = (u64::from(left(next)) * u64::from(next.packets), u64::from(next.header.0));
+        let window = u64::from(next.header.0);
+        let [left, size, window_size] = match counts_bytes {
+            true => [
+                next.bytes_from(next.seq),
+                next.bytes_from(0),
+                window * u64::from(next.carriage.full_payload),
+            ],
+            false => [left(next).into(), next.packets.into(), window],
+        }
+        .map(u128::from);
         // Only forced packets can bring a switch more than a window. To keep them from piling up, their flow then
         // counts as one of that size.
         let is_piling_up = next.hop > 0 && self.packets.len() > window;
-        Some(if is_piling_up { window * window } else { rank })
+        Some(if is_piling_up { window_size * window_size } else { left * size })
     }
 
-    fn rank_anew(&mut self, flow: FlowId, ready: &mut BTreeSet<(u64, FlowId)>) {
-        let rank = self.rank();
+    fn rank_anew(&mut self, flow: FlowId, counts_bytes: bool, ready: &mut BTreeSet<(u128, FlowId)>) {
+        let rank = self.rank(counts_bytes);
         if rank != self.rank {
             if let Some(old) = self.rank {
                 ready.remove(&(old, flow));
@@ -52,19 +63,28 @@ impl Held {
 }
 
 impl Backlog {
+    pub fn new(counts_bytes: bool) -> Backlog {
+        Backlog { counts_bytes, ..Backlog::default() }
+    }
+
+    /// The number of the flow's first packet here.
+    pub fn next_of(&self, flow: FlowId) -> Option<u32> {
+        Some(self.flows.get(&flow)?.packets.front()?.seq)
+    }
+
     pub fn push_run(&mut self, first: Packet<Window>, count: u32) {
         let window_end = if first.hop == 0 { first.header.0 } else { u32::MAX };
         let new = || Held { packets: PacketQueue::default(), window_end, rank: None };
         let held = self.flows.entry(first.flow).or_insert_with(new);
         held.packets.push_run(first, count);
-        held.rank_anew(first.flow, &mut self.ready);
+        held.rank_anew(first.flow, self.counts_bytes, &mut self.ready);
         self.packets += u64::from(count);
     }
 
     pub fn open_window(&mut self, flow: FlowId, end: u32) {
         if let Some(held) = self.flows.get_mut(&flow) {
             held.window_end = held.window_end.max(end);
-            held.rank_anew(flow, &mut self.ready);
+            held.rank_anew(flow, self.counts_bytes, &mut self.ready);
         }
     }
 
@@ -73,7 +93,7 @@ impl Backlog {
         let held = self.flows.get_mut(&flow)?;
         held.packets.front().filter(|next| left(next) > count)?;
         let packet = held.packets.pop()?;
-        held.rank_anew(flow, &mut self.ready);
+        held.rank_anew(flow, self.counts_bytes, &mut self.ready);
         if packet.is_last_of_flow() {
             self.flows.remove(&flow);
         }
@@ -98,7 +118,7 @@ impl Backlog {
         if let Some(mut held) = self.flows.remove(&flow) {
             self.packets -= held.packets.len();
             held.packets.forget(flow, out);
-            held.rank_anew(flow, &mut self.ready);
+            held.rank_anew(flow, self.counts_bytes, &mut self.ready);
         }
     }
 }

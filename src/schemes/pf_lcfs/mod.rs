@@ -53,8 +53,8 @@ impl Scheme for PfLcfs {
         PacedHost::new(&self.0)
     }
 
-    fn port(&self, _queue: QueueId, _: &mut NodeContext) -> Self::Port {
-        Order::Lcfs.port()
+    fn port(&self, queue: QueueId, _: &mut NodeContext) -> Self::Port {
+        Order::Lcfs.port(&self.0, queue)
     }
 }
 

@@ -23,11 +23,27 @@ fn lockstep_equals_sim_for_head_start() {
 }
 
 #[test]
+fn lockstep_equals_sim_without_slots() {
+    let lab = Lab::new();
+    let links = "link h0 l 40Gbps 1us\nlink h1 l 10Gbps\nlink l r 25Gbps/30Gbps 500ns\nlink h2 r 100Gbps\nlink h3 r 10Gbps 2us\n";
+    lab.write("mixed.txt", format!("host h0 h1 h2 h3\nswitch l r\n{links}"));
+    for scheme in ["shah-xie", "head-start"] {
+        for options in ["--load 0.8 --admission none", "--topology mixed.txt --control-lead 7"] {
+            let options = format!("--scheme {scheme} --unslotted --flows 120 --sizes exp:5kB {options}");
+            lab.assert_lockstep_equals_sim(&options, "2");
+            assert_eq!(lab.summary("live")["guarantee"]["later_flows"], 0, "{options}");
+        }
+    }
+}
+
+#[test]
 fn bytes_arrive_intact_under_loss_on_both_clocks() {
     let lab = Lab::new();
     lab.write("sent", (0..200_000).map(|index| (index % 251) as u8).collect::<Vec<_>>());
     lab.ok("up");
-    for options in ["--clock lockstep", "--clock wall", "--clock wall --timing bytes"] {
+    for options in
+        ["--clock lockstep", "--clock wall", "--clock wall --timing bytes", "--clock wall --unslotted"]
+    {
         lab.ok(&format!("launch --restart --scheme head-start --fault all:loss=5% {options}"));
         for _ in 0..2 {
             let times = lab.json("send h0 h15 sent");

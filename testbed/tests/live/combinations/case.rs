@@ -10,8 +10,12 @@ use rand::seq::IndexedRandom;
 type Table = &'static [(f64, &'static str, &'static [&'static str])];
 
 /// These change how packets travel, so the lone flow and the rivals take them too.
-const PACKET_OPTIONS: Table =
-    &[(0.4, "timing", &["bytes"]), (0.3, "payload", &["256", "1000", "9000"]), (0.4, "routes", &["up-down"])];
+const PACKET_OPTIONS: Table = &[
+    (0.4, "timing", &["bytes"]),
+    (0.3, "payload", &["256", "1000", "9000"]),
+    (0.4, "routes", &["up-down"]),
+    (0.2, "unslotted", &[""]),
+];
 const RUN_OPTIONS: Table = &[
     (0.05, "header", &["1B", "48B", "200B"]),
     (0.1, "control-lead", &["1", "9"]),
