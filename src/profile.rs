@@ -46,4 +46,6 @@ pub struct Execution {
     pub releases_at_arrival: bool,
     /// Packets that reach a node at one instant keep the order of their links, whatever the seed.
     pub keeps_link_order: bool,
+    /// The paper's arbiter and forced copies stand behind it.
+    pub has_guarantee: bool,
 }

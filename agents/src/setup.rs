@@ -235,7 +235,11 @@ impl Setup {
     /// `workload` is the mean packets in a slot, if one is measured.
     pub fn pace(&self, hop_cost_ns: f64, workload: Option<f64>, workers: usize) -> Pace {
         if self.clock == Clock::Lockstep {
-            return Pace { dilation: 1.0, lead_slots: self.lead_slots.unwrap_or(0), may_wait: false };
+            return Pace {
+                dilation: 1.0,
+                lead_slots: self.lead_slots.unwrap_or(self.scheme.least_lead()),
+                may_wait: false,
+            };
         }
         let dilation = self.dilation.unwrap_or_else(|| match workload {
             // Programs keep real time, so between measurements it is slowed only if it must be.
@@ -245,7 +249,11 @@ impl Setup {
         let lead =
             (CONTROL_ROUND_TRIP + 3.0 * Setup::wakes_ns(workers)) / (self.network.slot_s() * 1e9 * dilation);
         let may_wait = self.dilation.is_none() && workload.is_some();
-        Pace { dilation, lead_slots: self.lead_slots.unwrap_or(lead.ceil() as u64), may_wait }
+        Pace {
+            dilation,
+            lead_slots: self.lead_slots.unwrap_or_else(|| self.scheme.least_lead().max(lead.ceil() as u64)),
+            may_wait,
+        }
     }
 }
 

@@ -20,6 +20,12 @@ type Changes = Vec<(Time, QueueId, Change)>;
 /// Why a scheme cannot take a change.
 fn objection(scheme: &Instance, change: Change) -> Option<String> {
     let (name, profile) = (scheme.name, scheme.profile);
+    if profile.execution.has_guarantee {
+        return Some(
+            "the bound of --guarantee assumes fixed links that lose nothing; leave out one or the other"
+                .into(),
+        );
+    }
     let reason = if profile.execution.carrier.is_external() {
         "sends the kernel's packets, which link events do not reach"
     } else if !profile.needs.adapts_to_links && !matches!(change, Change::Loss(_)) {

@@ -32,6 +32,7 @@ pub enum Key {
     Cpu,
     Scheme,
     Unslotted,
+    Guarantee,
     Admission,
     Laps,
     Regularize,

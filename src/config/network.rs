@@ -121,7 +121,9 @@ impl Settings {
         let mut choice =
             (entry.choose)(&self.matches(entry.add_options)?).or_refuse(self.place(Key::Scheme))?;
         let general: SchemeOptions = self.parse()?;
-        if general.unslotted {
+        if general.guarantee {
+            choice.profile.add_guarantee();
+        } else if general.unslotted {
             choice.profile.drop_slots();
         }
         Ok(choice)

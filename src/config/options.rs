@@ -149,6 +149,9 @@ pub struct SchemeOptions {
     /// The paper's schedule without slots, for shah-xie and head-start; implies --timing bytes
     #[arg(long)]
     pub unslotted: bool,
+    /// The paper's schedule stands behind a scheme that has no arbiter, and no flow ends later; implies --unslotted
+    #[arg(long)]
+    pub guarantee: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -191,7 +194,7 @@ pub struct LiveOptions {
     /// Processes that share the nodes: auto suits the cores, and `each` gives every node its own
     #[arg(long, value_name = "COUNT", default_value = "auto", value_parser = units::auto(workers))]
     pub workers: Auto<Workers>,
-    /// Slots by which the schedule trails the arrivals; auto suits the machine on the wall clock, and is otherwise 0
+    /// Slots by which the schedule trails the arrivals; auto suits the machine on the wall clock, and is otherwise 0, or three round trips under --guarantee
     #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(control_lead))]
     pub control_lead: Auto<u64>,
     /// In lockstep, auto lets a port hand the kernel several datagrams as one buffer; off sends single frames

@@ -1,10 +1,10 @@
 //! The part of a real frame that only the engine reads: the scheme's header, and the engine's own trailer.
 
 use super::interface::{Effects, Transmission};
-use crate::machine::{Header, Packet};
+use crate::machine::{Header, Packet, Role};
 use crate::time::Time;
 
-/// The flow's serial, the entropy, and the links crossed, which a detour may make more than the route has.
+/// The flow's serial, the entropy, the links crossed, which a detour may make more than the route has, and the role.
 const TRAILER_LEN: usize = 8;
 const MOST_FRAME_BYTES: usize = 176;
 
@@ -37,13 +37,15 @@ pub fn encode<H: Header>(
         trailer[..4].copy_from_slice(&packet.carriage.serial.to_be_bytes());
         trailer[4..6].copy_from_slice(&packet.entropy.to_be_bytes());
         trailer[6] = packet.hop;
+        trailer[7] = packet.role as u8;
     }
 }
 
 pub fn decode<H: Header>(packet: &Packet, scheme_header: &[u8]) -> Option<Packet<H>> {
     let (header, trailer) = scheme_header.split_at_checked(room::<H>())?;
     let mut packet = packet.with_header(postcard::from_bytes(header).ok()?);
-    if let &[s0, s1, s2, s3, e0, e1, hop, _] = trailer {
+    if let &[s0, s1, s2, s3, e0, e1, hop, role] = trailer {
+        packet.role = *Role::ALL.get(usize::from(role))?;
         packet.carriage.serial = u32::from_be_bytes([s0, s1, s2, s3]);
         packet.entropy = u16::from_be_bytes([e0, e1]);
         packet.hop = if packet.follows_route { packet.hop } else { hop };

@@ -1,5 +1,6 @@
 //! The engine as its drivers see it, whatever the scheme.
 
+use super::copies::CopyCounts;
 use crate::flow::{ConnectionId, Flow, FlowId};
 use crate::machine::{Activity, Directive, FrameId, Hop, Packet, Recording, Samples, SlotUse, Stall};
 use crate::time::Time;
@@ -16,6 +17,8 @@ pub struct Behaviour {
     pub releases_at_arrival: bool,
     /// The arrivals of an instant keep the order of their links, whatever the seed.
     pub keeps_link_order: bool,
+    /// Stamps call for forced copies, and do not go to the scheme's ports.
+    pub has_guarantee: bool,
 }
 
 impl Behaviour {
@@ -76,6 +79,7 @@ pub struct PortCounts {
     pub paused_ports: u64,
     /// The data packets that were sent because a deadline called for them.
     pub forced: u64,
+    pub copies: CopyCounts,
     pub activity: Activity,
 }
 

@@ -3,6 +3,7 @@
 mod changing_links;
 mod codec;
 mod controller;
+mod copies;
 mod details;
 mod directives;
 mod endpoint;
@@ -18,6 +19,7 @@ mod waiting;
 
 pub use codec::scheme_header_len;
 pub use controller::Controller;
+pub use copies::CopyCounts;
 pub use interface::{Behaviour, Effects, Engine, EngineConfig, PortCounts, Transmission};
 pub use pipeline::Pipeline;
 pub use typed::{Machines, TypedEngine};

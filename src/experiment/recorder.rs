@@ -328,6 +328,7 @@ impl Recorder {
             topology: &settings.topology_name(),
             network,
             notes: &workload.notes,
+            has_copies: scheme.profile.execution.has_guarantee,
         };
         let mut values = scheme.resolved(&self.experiment.run_config());
         values.set(&Key::Timing.name(), network.timing().name());

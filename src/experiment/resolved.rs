@@ -185,7 +185,8 @@ impl Experiment {
             self.recording.hops,
         );
         let needs = self.scheme.profile.needs;
-        collector.has_stray_hops = needs.sprays && needs.is_acknowledged;
+        collector.has_stray_hops =
+            needs.sprays && needs.is_acknowledged || self.scheme.profile.execution.has_guarantee;
         collector.warm_up = self.warm_up;
         collector
     }

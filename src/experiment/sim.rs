@@ -78,7 +78,8 @@ impl Simulation {
             );
         }
         tracing::info!(has_packets, "simulating");
-        let control_lead_slots = if scheme.has_arbiter { experiment.live.control_lead.or(0) } else { 0 };
+        let control_lead_slots =
+            if scheme.has_arbiter { experiment.live.control_lead.or(scheme.least_lead()) } else { 0 };
         let run = RunConfig { forecast_hops: recording.hops && !has_packets, ..experiment.run_config() };
         let nodes: Vec<_> = network.topology.nodes().collect();
         let backend =
@@ -216,6 +217,7 @@ impl Simulation {
                 let counts = engine.counts();
                 totals.packets.hops = counts.sent;
                 totals.forced = counts.forced;
+                totals.copies = counts.copies;
                 totals.packets.dropped = counts.dropped;
                 totals.packets.peak_queue = counts.peak_queue;
                 totals.packets.trimmed = counts.trimmed;

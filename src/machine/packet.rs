@@ -61,6 +61,30 @@ pub enum Kind {
     Resume,
 }
 
+/// Whose packet it is. Only `--guarantee` makes any but the first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Own,
+    /// The scheme's own, with a bit that says that its flow is whole.
+    Last,
+    /// Data that the paper's schedule forced.
+    Copy,
+    /// Every packet up to its number has arrived.
+    Report,
+    /// The flow is whole with the help of copies, so its sender is to forget it.
+    Stop,
+}
+
+impl Role {
+    pub(crate) const ALL: [Role; 5] = [Role::Own, Role::Last, Role::Copy, Role::Report, Role::Stop];
+
+    /// Otherwise the scheme's machines never see the packet, and its header means nothing.
+    #[inline(always)]
+    pub(crate) fn is_schemes(self) -> bool {
+        matches!(self, Role::Own | Role::Last)
+    }
+}
+
 /// What slotnet itself keeps in a packet.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[repr(C)]
@@ -91,6 +115,8 @@ pub struct Packet<H = ()> {
     pub follows_route: bool,
     #[doc(hidden)]
     pub is_last_hop: bool,
+    #[doc(hidden)]
+    pub role: Role,
     /// An ACK has that of its packet.
     pub entropy: u16,
     /// Its number within the flow, from 0.
@@ -126,6 +152,7 @@ impl Packet {
             hop: 0,
             follows_route: true,
             is_last_hop: false,
+            role: Role::Own,
             entropy: 0,
             seq: 0,
             packets,
@@ -153,6 +180,7 @@ impl<H: Copy> Packet<H> {
             hop,
             follows_route,
             is_last_hop,
+            role,
             entropy,
             seq,
             packets,
@@ -167,6 +195,7 @@ impl<H: Copy> Packet<H> {
             hop,
             follows_route,
             is_last_hop,
+            role,
             entropy,
             seq,
             packets,

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 /// The packets of a flow that are known to have arrived, or the like. It takes a bit for each one out of order.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct SeqSet {
     first_missing: u32,
     len: u32,

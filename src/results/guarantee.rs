@@ -1,6 +1,7 @@
 //! How a scheme that promises each flow a latest finish has kept its word.
 
 use super::record::Record;
+use crate::engine::CopyCounts;
 use crate::network::Network;
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +13,11 @@ pub struct Guarantee {
     pub later_flows: u64,
     /// Of the slots that carried data, the share that the paper's schedule forced. `None` if a flow is unfinished.
     pub forced_share: Option<f64>,
+    /// Only under `--guarantee`: the flows of which a forced copy brought something new, the payload of all copies, and
+    /// the payload that reached a receiver both ways.
+    pub forced_flows: Option<u64>,
+    pub forced_bytes: Option<u64>,
+    pub duplicate_bytes: Option<u64>,
 }
 
 /// Running sums over finished flows.
@@ -32,10 +38,13 @@ impl GuaranteeTally {
     }
 
     /// `forced_slots` is `None` if it counts slots of flows that were not added.
-    pub fn summarise(&self, forced_slots: Option<u64>) -> Option<Guarantee> {
+    pub fn summarise(&self, forced_slots: Option<u64>, copies: Option<CopyCounts>) -> Option<Guarantee> {
         self.has_deadlines.then(|| Guarantee {
             later_flows: self.later_flows,
             forced_share: forced_slots.map(|forced| forced as f64 / self.data_slots as f64),
+            forced_flows: copies.map(|copies| copies.flows),
+            forced_bytes: copies.map(|copies| copies.bytes),
+            duplicate_bytes: copies.map(|copies| copies.duplicate_bytes),
         })
     }
 }

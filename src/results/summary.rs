@@ -5,6 +5,7 @@ use super::programs::ProgramSummary;
 use super::quantiles::Quantiles;
 use super::record::{Record, Status};
 use super::warm_up::WarmUpSummary;
+use crate::engine::CopyCounts;
 use crate::network::{Network, Timing};
 use crate::notes::Notes;
 use crate::paper::theory::Comparison;
@@ -33,6 +34,8 @@ pub struct Description<'a> {
     pub topology: &'a str,
     pub network: &'a Network,
     pub notes: &'a Notes,
+    /// `--guarantee` stands behind the scheme.
+    pub has_copies: bool,
 }
 
 /// What the driver of a run counted, apart from the flows.
@@ -49,6 +52,7 @@ pub struct Totals {
     pub packets: PacketCounts,
     pub late: u64,
     pub forced: u64,
+    pub copies: CopyCounts,
     pub rejected_messages: u64,
     /// The live options that may be `auto`, each with its value.
     pub resolved: Vec<(&'static str, String)>,
@@ -274,7 +278,7 @@ impl Tally {
     }
 
     pub fn summarise(mut self, description: Description, totals: Totals) -> Summary {
-        let Description { scheme, topology, network, notes } = description;
+        let Description { scheme, topology, network, notes, has_copies } = description;
         let mut summary = Summary {
             format: FORMAT,
             scheme: scheme.into(),
@@ -292,7 +296,10 @@ impl Tally {
             zero_unix_ns: totals.zero_unix_ns,
             elapsed_s: totals.elapsed_s,
             sizes: self.size_rows(network),
-            guarantee: self.guarantee.summarise((self.flows.unfinished == 0).then_some(totals.forced)),
+            guarantee: self.guarantee.summarise(
+                (self.flows.unfinished == 0).then_some(totals.forced),
+                has_copies.then_some(totals.copies),
+            ),
             flows: self.flows,
             packets: PacketCounts {
                 on_time: 1.0 - totals.late as f64 / totals.packets.hops.max(1) as f64,

@@ -200,7 +200,16 @@ impl fmt::Display for Summary {
             let forced =
                 guarantee.forced_share.map(|share| format!("; {} of data slots forced", percent(share)));
             let (later, forced) = (guarantee.later_flows, forced.unwrap_or_default());
-            writeln!(f, "guarantee: {later} flows later than under the paper's scheme{forced}")?;
+            writeln!(f, "guarantee: {later} flows later than their bound{forced}")?;
+            if let (Some(flows), Some(bytes), Some(twice)) =
+                (guarantee.forced_flows, guarantee.forced_bytes, guarantee.duplicate_bytes)
+            {
+                let [bytes, twice] = [bytes, twice].map(|bytes| crate::units::show_bytes(bytes as f64));
+                writeln!(
+                    f,
+                    "{flows} flows needed forced copies; {bytes} were forced, and {twice} came twice"
+                )?;
+            }
         }
         if let Some(comparisons) = &self.theory {
             write_theory(comparisons, f)?;

@@ -1,12 +1,17 @@
 //! A scheme with its types hidden: as listed, as chosen with its options, and as built for a network.
 
+use super::shah_xie;
 use crate::engine::{Behaviour, Engine, EngineConfig, Machines, TypedEngine, scheme_header_len};
 use crate::interface::{Needs, NodeContext, Resolved, RunConfig, Scheme};
-use crate::machine::Arbiter;
+use crate::machine::{Arbiter, Header};
 use crate::network::Network;
+use crate::paper::theory::Coverage;
 use crate::profile::{Execution, Theory};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use std::sync::Arc;
+
+/// Under `--guarantee`, a short flow and its report have this many round trips before the schedule can force a copy.
+const LEAD_ROUND_TRIPS: u64 = 3;
 
 #[derive(Clone, Copy)]
 pub struct Entry {
@@ -48,10 +53,34 @@ impl Profile {
         }
     }
 
+    /// As `--guarantee` leaves it. The paper's own schemes need no copies.
+    pub fn add_guarantee(&mut self) {
+        self.drop_slots();
+        if !self.theory.has_deadlines {
+            let coverage = Coverage { wait: true, network: true, is_regularised: false };
+            self.theory = Theory { has_deadlines: true, coverage, is_unslotted: true, ..Theory::default() };
+            self.execution = Execution {
+                releases_at_arrival: true,
+                is_feed_forward: false,
+                has_guarantee: true,
+                ..self.execution
+            };
+            // The bound holds on fixed links.
+            self.needs = Needs { adapts_to_links: false, repairs_loss: false, ..self.needs };
+        }
+    }
+
     fn behaviour(&self) -> Behaviour {
-        let Execution { carrier, releases_at_arrival, keeps_link_order, .. } = self.execution;
-        let may_repeat = (self.needs.is_acknowledged || self.needs.repairs_loss) && !carrier.is_external();
-        Behaviour { may_repeat, sprays: self.needs.sprays, releases_at_arrival, keeps_link_order }
+        let Execution { carrier, releases_at_arrival, keeps_link_order, has_guarantee, .. } = self.execution;
+        let may_repeat = (self.needs.is_acknowledged || self.needs.repairs_loss || has_guarantee)
+            && !carrier.is_external();
+        Behaviour {
+            may_repeat,
+            sprays: self.needs.sprays,
+            releases_at_arrival,
+            keeps_link_order,
+            has_guarantee,
+        }
     }
 }
 
@@ -75,6 +104,7 @@ trait Built: Send + Sync {
     fn arbiter(&self, run: &RunConfig) -> Box<dyn Arbiter>;
     fn engine(&self, instance: &Instance, config: EngineConfig, run: &RunConfig) -> Box<dyn Engine>;
     fn header_len(&self, profile: &Profile) -> usize;
+    fn most_wire_bytes(&self) -> u32;
     fn warnings(&self) -> Vec<String>;
     fn resolved(&self, run: &RunConfig, values: &mut Resolved);
 }
@@ -101,6 +131,10 @@ impl<S: Scheme> Built for S {
 
     fn header_len(&self, profile: &Profile) -> usize {
         scheme_header_len::<S::Header>(profile.behaviour().has_trailer())
+    }
+
+    fn most_wire_bytes(&self) -> u32 {
+        S::Header::MOST_WIRE_BYTES
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -134,14 +168,42 @@ impl Choice {
         let scheme = (self.build)(network)?;
         let has_arbiter = !scheme.arbiter(&RunConfig::default()).is_absent();
         let mut profile = self.profile;
+        let Execution { has_guarantee, carrier, .. } = profile.execution;
+        let (name, most_header) = (self.name, scheme.most_wire_bytes());
+        if has_guarantee && has_arbiter {
+            return Err(format!(
+                "scheme {name} has its own arbiter, and --guarantee is for those without; leave it out"
+            ));
+        } else if has_guarantee && carrier.is_external() {
+            return Err(
+                "the kernel's packets cannot be copied for --guarantee; choose a transport such as dctcp"
+                    .into(),
+            );
+        } else if has_guarantee && most_header > network.full_packet() {
+            return Err(format!(
+                "scheme {name} adds {most_header} bytes to a packet, and --guarantee allows it at most to double; raise --payload"
+            ));
+        }
         profile.execution.releases_at_arrival |= !has_arbiter;
+        let has_arbiter = has_arbiter || has_guarantee;
         Ok(Instance { name: self.name, profile, has_arbiter, network: network.clone(), scheme })
     }
 }
 
 impl Instance {
     pub fn arbiter(&self, run: &RunConfig) -> Box<dyn Arbiter> {
-        self.scheme.arbiter(run)
+        match self.profile.execution.has_guarantee {
+            true => shah_xie::default_arbiter(&self.network, run),
+            false => self.scheme.arbiter(run),
+        }
+    }
+
+    /// The least that `--control-lead auto` comes to, in slots.
+    pub fn least_lead(&self) -> u64 {
+        match self.profile.execution.has_guarantee {
+            true => self.network.slots(self.network.longest_round_trip() * LEAD_ROUND_TRIPS).ceil() as u64,
+            false => 0,
+        }
     }
 
     pub fn engine(&self, config: EngineConfig, run: &RunConfig) -> Box<dyn Engine> {

@@ -36,6 +36,16 @@ pub struct ArbiterOptions {
     regularize: Regularize,
 }
 
+/// The arbiter of `--guarantee`: this scheme's, with its default options.
+pub fn default_arbiter(network: &Arc<Network>, run: &RunConfig) -> Box<dyn Arbiter> {
+    let options = Options::emulated(ArbiterOptions {
+        admission: Policy::SfaTokens,
+        laps: 4,
+        regularize: Regularize::Off,
+    });
+    ShahXie { network: network.clone(), options }.arbiter(run)
+}
+
 #[derive(Clone, Copy, clap::Args)]
 pub struct Options {
     #[command(flatten)]

@@ -7,6 +7,7 @@ use crate::clock::Nanos;
 use crate::setup::Pace;
 use serde::{Deserialize, Serialize};
 use slotnet::config::Settings;
+use slotnet::engine::CopyCounts;
 use slotnet::flow::{ConnectionId, Flow, FlowId};
 use slotnet::machine::{Activity, Directive, Forecast, Hop, Recording, Samples, SlotUse, Stall};
 use slotnet::results::Status;
@@ -281,6 +282,7 @@ pub struct Counters {
     /// The ports that are paused now.
     pub paused_ports: u64,
     pub forced: u64,
+    pub copies: CopyCounts,
     pub activity: Activity,
     /// Users' messages that started here.
     pub messages: u64,

@@ -152,6 +152,7 @@ impl Nodes {
             counters.paused = counts.paused;
             counters.paused_ports = counts.paused_ports;
             counters.forced = counts.forced;
+            counters.copies = counts.copies;
             counters.activity = counts.activity;
         }
         self.report.slots.append(&mut effects.slots);

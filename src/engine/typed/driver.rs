@@ -66,6 +66,9 @@ impl<H: Header, T: Host<H>, P: Port<H>> Engine for TypedEngine<H, T, P> {
             let Some(port) = &mut self.interfaces[index].port else { continue };
             port.forget(flow, &mut self.port_output);
         }
+        if let Some(guarantee) = &mut self.guarantee {
+            self.port_output.dropped.extend(guarantee.forget(flow));
+        }
         self.free_dropped(self.played, out);
         self.take_actions(self.played, out);
     }
@@ -115,12 +118,14 @@ impl<H: Header, T: Host<H>, P: Port<H>> Engine for TypedEngine<H, T, P> {
     }
 
     fn counts(&self) -> PortCounts {
-        PortCounts { forced: self.port_output.forced, ..self.tally.counts_at(self.played) }
+        let copies = self.guarantee.as_ref().map(|guarantee| guarantee.counts).unwrap_or_default();
+        PortCounts { forced: self.port_output.forced, copies, ..self.tally.counts_at(self.played) }
     }
 
     fn stalls(&self) -> Vec<Stall> {
         let mut stalls = Vec::new();
-        if self.tally.counts.paused_ports > 0 {
+        // No pause holds up a forced copy.
+        if self.tally.counts.paused_ports > 0 && self.guarantee.is_none() {
             for port in self.interfaces.iter().filter_map(|interface| interface.port.as_ref()) {
                 port.list_stalls(self.played, &mut stalls);
             }

@@ -21,6 +21,9 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     /// Hands a host the packet that has reached it.
     #[inline]
     pub(super) fn deliver(&mut self, now: Time, seen: Time, node: usize, id: PacketId, out: &mut Effects) {
+        if self.guarantee.is_some() {
+            return self.deliver_guaranteed(now, seen, node, id, out);
+        }
         self.port_output.store.free(id);
         let Some((host, endpoint)) = self.nodes[node].host.as_deref_mut() else { return };
         let packet = &self.port_output[id];
@@ -46,6 +49,9 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             (Instruction::Release, Some((host, endpoint))) => {
                 let Some((first, connection)) = endpoint.release(flow, &self.network) else { return };
                 out.released.push((flow, at));
+                if let Some(guarantee) = &mut self.guarantee {
+                    guarantee.handle_release(first);
+                }
                 let first = first.with_header(H::default());
                 match connection {
                     Some(id) => host.handle_release_on(id, at, first, &mut self.host_output),

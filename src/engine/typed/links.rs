@@ -16,7 +16,8 @@ fn duration<H: Header>(network: &Network, queue: QueueId, packet: &Packet<H>) ->
     if network.framing.is_slotted && packet.kind == Kind::Data {
         return network.slot_of(queue);
     }
-    network.transmission_time(queue, packet.payload_bytes() + packet.header.wire_bytes())
+    let header = if packet.role.is_schemes() { packet.header.wire_bytes() } else { 0 };
+    network.transmission_time(queue, packet.payload_bytes() + header)
 }
 
 impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {

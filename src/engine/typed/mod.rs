@@ -8,6 +8,7 @@
 mod driver;
 mod fifo;
 mod forward;
+mod guarantee;
 mod hosts;
 mod links;
 mod node;
@@ -15,6 +16,7 @@ mod ports;
 mod shortcut;
 
 use super::changing_links::ChangingLinks;
+use super::copies::Guarantee;
 use super::details::Details;
 use super::endpoint::Endpoint;
 use super::event_tree::EventTree;
@@ -66,6 +68,7 @@ pub struct TypedEngine<H, T, P> {
     abandoned: FxHashSet<FlowId>,
     tally: Tally,
     details: Option<Box<Details>>,
+    guarantee: Option<Box<Guarantee>>,
     port_output: PortOutput<H>,
     host_output: HostOutput<H>,
     scratch: Scratch,
@@ -119,6 +122,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             ready: EventTree::new(nodes.len()),
             nodes,
             interfaces,
+            guarantee: behaviour.has_guarantee.then(|| Box::new(Guarantee::new(network.clone()))),
             network,
             played: Time::ZERO,
             abandoned: FxHashSet::default(),
@@ -128,7 +132,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             host_output: HostOutput::default(),
             scratch: Scratch::default(),
         };
-        if engine.links != Links::Real && engine.details.is_none() {
+        if engine.links != Links::Real && engine.details.is_none() && engine.guarantee.is_none() {
             engine.shortcuts.lets_acks_pass = engine.may_skip_ack_hops();
             engine.shortcuts.is_fifo = engine.may_depart_in_order();
         }

@@ -51,7 +51,10 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
             }
             return false;
         }
-        port.handle_kept(since, id, &mut self.port_output);
+        match &mut self.guarantee {
+            Some(guarantee) if !packet.role.is_schemes() => guarantee.push(queue, id, packet),
+            _ => port.handle_kept(since, id, &mut self.port_output),
+        }
         self.follow_arrival(now, queue, out);
         true
     }
@@ -102,6 +105,13 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     pub(super) fn tell_port(&mut self, now: Time, directive: Directive, out: &mut Effects) {
         let Directive { at, flow, queue, instruction } = directive;
         let Some(port) = &mut self.interfaces[queue.index()].port else { return };
+        if let (Instruction::Stamp(stamp), Some(guarantee)) = (instruction, &mut self.guarantee) {
+            guarantee.handle_stamp(queue, (at, flow, stamp));
+            if guarantee.is_active(queue) {
+                self.schedule_port(now, queue);
+            }
+            return;
+        }
         match instruction {
             Instruction::PortWord(word) => port.handle_word(at, flow, word, &mut self.port_output),
             Instruction::Stamp(stamp) => port.handle_stamp(at, flow, stamp, &mut self.port_output),
@@ -123,7 +133,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
     #[inline(always)]
     pub(super) fn wake_or_poll_port(&mut self, now: Time, node: usize, queue: QueueId, out: &mut Effects) {
         let interface = &self.interfaces[queue.index()];
-        if !interface.port.as_ref().is_some_and(P::is_active) {
+        if !self.is_active(queue) {
             return;
         }
         let start = self.network.next_start(queue, now.max(interface.free_at));
@@ -137,7 +147,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
 
     #[inline(always)]
     pub(super) fn wake_port(&mut self, now: Time, queue: QueueId) {
-        if self.interfaces[queue.index()].port.as_ref().is_some_and(P::is_active) {
+        if self.is_active(queue) {
             self.schedule_port(now, queue);
         }
     }
@@ -174,12 +184,30 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         self.port_output.actions = actions;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn poll_port(&mut self, now: Time, queue: QueueId, out: &mut Effects) {
+        if self.guarantee.is_some() {
+            self.poll_guaranteed(now, queue, out);
+        } else {
+            self.poll_scheme(now, queue, out);
+        }
+    }
+
+    /// Returns whether the scheme sent anything.
+    #[inline]
+    pub(super) fn poll_scheme(&mut self, now: Time, queue: QueueId, out: &mut Effects) -> bool {
         let next_feed = if T::FEEDS_LINKS { self.feed_link(now, queue, out) } else { None };
         let port = self.interfaces[queue.index()].port.as_mut().expect("only our ports have events");
         port.poll(now, &mut self.port_output);
         let is_active = port.is_active();
+        // A due copy waits for one packet at most.
+        if self.port_output.sent.len() > 1
+            && let Some(guarantee) = &mut self.guarantee
+        {
+            for (id, _) in self.port_output.sent.drain(1..) {
+                guarantee.push(queue, id, &self.port_output.store[id]);
+            }
+        }
         let mut free_at = now;
         for index in 0..self.port_output.sent.len() {
             let (id, own_slot) = self.port_output.sent[index];
@@ -203,6 +231,7 @@ impl<H: Header, T: Host<H>, P: Port<H>> TypedEngine<H, T, P> {
         if !self.port_output.actions.is_empty() {
             self.take_actions(now, out);
         }
+        free_at > now
     }
 
     #[cold]

@@ -2,6 +2,7 @@
 
 use super::arbiter::ArbiterLink;
 use super::worker::WorkerLink;
+use slotnet::engine::CopyCounts;
 use slotnet::network::Network;
 use slotnet::results::{PacketCounts, Totals};
 use slotnet::time::Time;
@@ -40,6 +41,11 @@ pub fn add_up(
         elapsed_s: elapsed.as_secs_f64(),
         packets: packet_counts(network, workers),
         forced: sum(workers, |counters| counters.forced),
+        copies: CopyCounts {
+            flows: sum(workers, |counters| counters.copies.flows),
+            bytes: sum(workers, |counters| counters.copies.bytes),
+            duplicate_bytes: sum(workers, |counters| counters.copies.duplicate_bytes),
+        },
         late: sum(workers, |counters| counters.late),
         rejected_messages: 0,
         resolved,

@@ -10,6 +10,7 @@ mod crashes;
 mod experiments;
 mod figures;
 mod forwarding;
+mod guarantee;
 mod head_start;
 mod ip_traffic;
 mod lab;

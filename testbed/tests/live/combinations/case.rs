@@ -34,6 +34,7 @@ const OPEN_WORKLOAD: Table = &[
     (0.4, "arrivals", &["periodic", "lognormal:1.5"]),
 ];
 const COLLECTIVE: Table = &[(1.0, "pattern", &["all-to-all:4", "ring-allreduce:4"])];
+const GUARANTEE: Table = &[(0.2, "guarantee", &[""])];
 const REROUTING: Table = &[(0.5, "reroute-after", &["0us", "10us"])];
 const LOCKSTEP_OPTIONS: Table =
     &[(1.0, "workers", &["1", "1", "2"]), (0.25, "fault", &["all:loss=2%,duplicate=1%,reorder=1%"])];
@@ -131,7 +132,10 @@ impl Case {
         for table in generator.into_iter().flat_map(|table| [SIZES, table]) {
             run_options.extend(flags(table, random));
         }
-        let count = *[0, 0, 1, 2].choose(random).unwrap();
+        // It is refused with link events.
+        let guarantee = flags(GUARANTEE, random);
+        let count = if guarantee.is_empty() { *[0, 0, 1, 2].choose(random).unwrap() } else { 0 };
+        run_options.extend(guarantee);
         let events: Vec<_> = (0..count).flat_map(|_| events(&scheme, &network, random)).collect();
         if events.iter().any(|event| event.contains(" down ")) {
             run_options.extend(flags(REROUTING, random));

@@ -84,6 +84,12 @@ fn ending(case: &Case, outcome: &Outcome) -> Verdict {
             format!("flow {} is {}: {}", flow["id"], flow["status"], outcome.complaint)
         })?;
     }
+    for flow in
+        flows.iter().filter(|flow| flow["status"] == "done" && !flow["latest_finish_slots"].is_empty())
+    {
+        let is_in_time = number(flow, "finish_slots") <= number(flow, "latest_finish_slots");
+        require(is_in_time, outcome, || format!("flow {} is past its latest finish", flow["id"]))?;
+    }
     let are_all_done = flows.iter().all(|flow| flow["status"] == "done");
     require(are_all_done == (outcome.status == Some(0)), outcome, || {
         "the exit status belies the flows".into()

@@ -61,3 +61,18 @@ fn bytes_stay_whole_under_loss() {
     });
     assert!(simulated > 1e7 && real > 1e7);
 }
+
+/// The narrow link drops more than DCTCP repairs before its timeout, so copies bring the bytes.
+#[test]
+#[ignore = "needs python3; scripts/test.sh runs it"]
+fn forced_copies_keep_the_bytes_whole() {
+    let lab = lab();
+    lab.write("narrow.txt", "host h0 h15\nswitch s\nlink h0 s 400Gbps\nlink s h15 100Gbps\n");
+    for mode in [SIM, LOCKSTEP] {
+        let options = mode.replace("homa", "dctcp --guarantee --buffer 1 --topology narrow.txt");
+        let text = printed(&lab, &options, Some(ECHO), "/usr/bin/python3 peers.py stream h15 500000");
+        let counts = &lab.summary("out")["guarantee"];
+        assert!(text == "500000\n" && counts["later_flows"] == 0, "{text} {counts}");
+        assert!(counts["forced_flows"].as_u64() > Some(0), "{counts}");
+    }
+}
