@@ -160,6 +160,17 @@ impl<T: Transport> Scheme for Preset<T> {
         let parts = Self::chosen_parts(options);
         let switches = Switches::new::<HeaderOf<T>>(&options.switches, parts.overflow, network)?;
         let switches = if parts.acks_go_first { switches.with_acks_first() } else { switches };
+        let holds_one = |buffer: QueueSize| buffer.is_exceeded_by(2, 2 * u64::from(network.full_packet()));
+        if switches.overflow() == Overflow::Trim
+            && !parts.recovery.keeps_out_of_order
+            && switches.buffer().is_some_and(holds_one)
+        {
+            return Err(format!(
+                "a port that trims and has room for one packet trims each that follows another, so the first that {} \
+                 sends again never arrives; give --buffer at least two packets, or --recovery sack",
+                parts.recovery.name
+            ));
+        }
         let transport = T::new(&options.own, network, &switches)?;
         let rto = transport.rto().unwrap_or_else(|| usual_rto(&transport, network, &switches));
         let rto = options.rto.given().map_or(rto, |slots| rto.with_time(network.slot() * slots));

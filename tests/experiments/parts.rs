@@ -172,6 +172,7 @@ fn combinations_without_a_meaning_are_refused_with_the_reason() {
         ("fastpass", "queue = 'pfc'", "its ports are never full or are part of its rules"),
         ("shah-xie", "balance = 'spray'", "plans or prices each flow's own path"),
         ("dctcp", "balance = 'random'", "use one of: ecmp, spray"),
+        ("dcqcn", "queue = 'trim'\nbuffer = 1", "give --buffer at least two packets"),
         ("dctcp", "recovery = 'none'", "use one of: sack, go-back-n"),
         ("dctcp", "queue = 'red'", "use one of: drop, trim, pfc"),
         ("dctcp", "buffer = '100B'", "give --buffer at least 1400B"),
