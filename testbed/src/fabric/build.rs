@@ -18,10 +18,12 @@ const LOOPBACK: u32 = 1;
 const MOST_THREADS: usize = 4;
 
 /// Each is set before any link exists. A new namespace may inherit the machine's values.
-const SYSCTLS: [(&str, &str); 5] = [
+const SYSCTLS: [(&str, &str); 6] = [
     ("ipv6/conf/default/disable_ipv6", "1"),
     ("ipv4/conf/all/rp_filter", "0"),
     ("ipv4/conf/default/rp_filter", "0"),
+    // A packet that meets a dead link may turn back through the host that sent it.
+    ("ipv4/conf/all/accept_local", "1"),
     ("ipv4/conf/all/forwarding", "0"),
     ("ipv4/conf/default/forwarding", "0"),
 ];

@@ -45,6 +45,22 @@ fn a_detour_may_be_longer_than_any_route_and_cross_other_hosts() {
     }
 }
 
+#[test]
+fn a_packet_may_turn_back_through_its_own_source() {
+    let lab = Lab::new();
+    let links = ["a s", "s b", "a t", "t u", "u b"].map(|ends| format!("link {ends} 10Gbps 1us\n")).concat();
+    lab.write("ring.txt", format!("host a b\nswitch s t u\n{links}"));
+    lab.write("trace.csv", "src,dst,bytes,start_us\na,b,100000,0\n");
+    for command in ["sim --out model", "run --clock lockstep --out live"] {
+        let options = "--scheme dcqcn --topology ring.txt --trace trace.csv --reroute-after 0us";
+        expect(
+            0,
+            lab.command(&format!("{command} {options}")).arg("--event=15us down s-b").output().unwrap(),
+        );
+    }
+    assert_eq!(lab.read("live/flows.csv"), lab.read("model/flows.csv"));
+}
+
 /// Switches `s1` to `sN` in a line, with host `a` on the first and `b` on the last.
 fn line(switches: usize) -> String {
     let names: Vec<_> = (1..=switches).map(|place| format!("s{place}")).collect();
