@@ -30,6 +30,8 @@ def main() -> None:
             list(map(p99_us, runs)),
             color=colour,
             marker=marker,
+            markersize=9,
+            markerfacecolor="none",
             label=scheme,
         )
     panel.set(xlabel="background load", ylabel="p99 of GET, in µs", ylim=(0, None))
