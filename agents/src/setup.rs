@@ -92,7 +92,8 @@ impl Setup {
         let automatic_limit = || (crate::memory::available() / 3).max(LEAST_BUFFER_LIMIT);
         let buffer_limit = live.buffer_limit.given().unwrap_or_else(automatic_limit);
         settings.pin(Key::BufferLimit, buffer_limit);
-        let lead_slots = if scheme.has_arbiter { live.control_lead.given() } else { Some(0) };
+        let given_lead = live.control_lead.given().map(|lead| lead.slots(&network));
+        let lead_slots = if scheme.has_arbiter { given_lead } else { Some(0) };
         // The kernel's TCP takes its segments' size from the MTU, and has no routes in them.
         let is_external = scheme.profile.execution.carrier.is_external();
         let links = if is_external { USUAL_HOPS } else { network.routing.room_for_links() };

@@ -2,7 +2,7 @@
 
 use super::values::{self, PatternName, WarmUpLength};
 use crate::input::flow_list::TraceFormat;
-use crate::network::{MAX_PAYLOAD, Timing};
+use crate::network::{MAX_PAYLOAD, Network, Timing};
 use crate::topology::Family;
 use crate::units::{self, Auto, Parsed};
 use crate::workload::{Arrivals, Sizes};
@@ -194,9 +194,9 @@ pub struct LiveOptions {
     /// Processes that share the nodes: auto suits the cores, and `each` gives every node its own
     #[arg(long, value_name = "COUNT", default_value = "auto", value_parser = units::auto(workers))]
     pub workers: Auto<Workers>,
-    /// Slots by which the schedule trails the arrivals; auto suits the machine on the wall clock, and is otherwise 0, or three round trips under --guarantee
-    #[arg(long, value_name = "SLOTS", default_value = "auto", value_parser = units::auto(control_lead))]
-    pub control_lead: Auto<u64>,
+    /// Slots, or a time, by which the schedule trails the arrivals; auto suits the machine on the wall clock, and is otherwise 0, or three round trips under --guarantee
+    #[arg(long, value_name = "SLOTS|TIME", default_value = "auto", value_parser = units::auto(control_lead))]
+    pub control_lead: Auto<Lead>,
     /// In lockstep, auto lets a port hand the kernel several datagrams as one buffer; off sends single frames
     #[arg(long, value_name = "CHOICE", default_value = "auto", value_parser = units::variant::<Trains>)]
     pub trains: Trains,
@@ -308,8 +308,29 @@ fn workers(text: &str) -> Parsed<Workers> {
     units::positive_count(text).map(|count| Workers::Count(count as usize))
 }
 
-fn control_lead(text: &str) -> Parsed<u64> {
-    units::count_within(text, 0..=1 << 30)
+const MOST_LEAD_SLOTS: u64 = 1 << 30;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Lead {
+    Slots(u64),
+    Seconds(f64),
+}
+
+impl Lead {
+    /// A time is rounded to the nearest slot.
+    pub fn slots(self, network: &Network) -> u64 {
+        match self {
+            Lead::Slots(slots) => slots,
+            Lead::Seconds(seconds) => ((seconds / network.slot_s()).round() as u64).min(MOST_LEAD_SLOTS),
+        }
+    }
+}
+
+fn control_lead(text: &str) -> Parsed<Lead> {
+    match text.trim_end().ends_with('s') {
+        true => units::duration(text).map(Lead::Seconds),
+        false => units::count_within(text, 0..=MOST_LEAD_SLOTS).map(Lead::Slots),
+    }
 }
 
 fn buffer_limit(text: &str) -> Parsed<u64> {

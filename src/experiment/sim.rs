@@ -78,8 +78,9 @@ impl Simulation {
             );
         }
         tracing::info!(has_packets, "simulating");
+        let given_lead = experiment.live.control_lead.given().map(|lead| lead.slots(network));
         let control_lead_slots =
-            if scheme.has_arbiter { experiment.live.control_lead.or(scheme.least_lead()) } else { 0 };
+            if scheme.has_arbiter { given_lead.unwrap_or(scheme.least_lead()) } else { 0 };
         let run = RunConfig { forecast_hops: recording.hops && !has_packets, ..experiment.run_config() };
         let nodes: Vec<_> = network.topology.nodes().collect();
         let backend =

@@ -22,6 +22,13 @@ fn a_lead_changes_the_results_only_of_schemes_with_an_arbiter() {
 }
 
 #[test]
+fn a_lead_may_be_a_time() {
+    let lab = Lab::new();
+    lab.assert_lockstep_equals_sim(&format!("{FABRIC} --rate 100Gbps --flows 20 --control-lead 11.2us"), "1");
+    assert_eq!(lab.summary("live")["control_lead_slots"], 100);
+}
+
+#[test]
 fn on_the_wall_clock_a_transport_waits_for_no_arbiter() {
     let lab = Lab::new();
     lab.ok(&format!("up {FABRIC}"));
