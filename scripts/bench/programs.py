@@ -1,4 +1,4 @@
-"""Redis's requests in a real second, on one connection: over loopback, and in virtual time on an idle fabric."""
+"""Redis's requests in a real second, on one connection: over loopback, and in virtual time."""
 
 import argparse
 import subprocess
