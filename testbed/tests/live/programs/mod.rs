@@ -10,12 +10,12 @@ use std::process::{Command, Output};
 
 const SIM: &str = "sim --rate 100Gbps --link-delay 1us --scheme homa";
 const LOCKSTEP: &str = "run --clock lockstep --rate 100Gbps --link-delay 1us --scheme homa";
-const ECHO: &str = "/usr/bin/python3 peers.py serve";
+const ECHO: &str = "/usr/bin/python3 endpoints.py serve";
 const REDIS: &str = "redis-server --save '' --protected-mode no";
 
 fn lab() -> Lab {
     let lab = Lab::new();
-    lab.write("peers.py", include_str!("peers.py"));
+    lab.write("endpoints.py", include_str!("endpoints.py"));
     lab
 }
 

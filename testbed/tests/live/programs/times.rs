@@ -16,8 +16,12 @@ fn a_small_request_takes_its_closed_form_in_sim_and_in_lockstep() {
     {
         let lab = lab();
         let [simulated, real] = [SIM, LOCKSTEP].map(|mode| {
-            let text =
-                printed(&lab, &mode.replace("homa", scheme), Some(ECHO), "/usr/bin/python3 peers.py ask h15");
+            let text = printed(
+                &lab,
+                &mode.replace("homa", scheme),
+                Some(ECHO),
+                "/usr/bin/python3 endpoints.py ask h15",
+            );
             (text, lab.read("out/flows.csv"))
         });
         assert_eq!(simulated, real);
@@ -31,9 +35,9 @@ fn a_small_request_takes_its_closed_form_in_sim_and_in_lockstep() {
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn asyncio_clients_of_a_threaded_server_see_its_sleep() {
-    let server = Some("/usr/bin/python3 peers.py serve-slowly");
+    let server = Some("/usr/bin/python3 endpoints.py serve-slowly");
     assert_round_trips(
-        &printed(&lab(), SIM, server, "/usr/bin/python3 peers.py ask-together h15"),
+        &printed(&lab(), SIM, server, "/usr/bin/python3 endpoints.py ask-together h15"),
         8,
         50_000.0,
     );
@@ -42,10 +46,10 @@ fn asyncio_clients_of_a_threaded_server_see_its_sleep() {
 #[test]
 #[ignore = "needs python3; scripts/test.sh runs it"]
 fn each_datagram_is_a_flow() {
-    let (lab, server) = (lab(), Some("/usr/bin/python3 peers.py serve-datagrams"));
+    let (lab, server) = (lab(), Some("/usr/bin/python3 endpoints.py serve-datagrams"));
     for mode in [SIM, LOCKSTEP] {
         assert_round_trips(
-            &printed(&lab, mode, server, "/usr/bin/python3 peers.py ask-by-datagram h15"),
+            &printed(&lab, mode, server, "/usr/bin/python3 endpoints.py ask-by-datagram h15"),
             5,
             0.0,
         );

@@ -53,7 +53,8 @@ fn iperf3_reports_the_payload_rate() {
 fn bytes_stay_whole_under_loss() {
     let lab = lab();
     let [simulated, real] = [SIM.to_string(), format!("{LOCKSTEP} --fault all:loss=2%")].map(|mode| {
-        let mut command = command(&lab, &mode, Some(ECHO), "/usr/bin/python3 peers.py stream h15 5000000");
+        let mut command =
+            command(&lab, &mode, Some(ECHO), "/usr/bin/python3 endpoints.py stream h15 5000000");
         expect(0, command.arg("--event=0us loss all 1%").output().unwrap());
         assert_eq!(lab.read("out/programs/h0-python3.out"), "5000000\n");
         assert!(lab.summary("out")["packets"]["dropped"].as_u64() > Some(100));
@@ -70,7 +71,7 @@ fn forced_copies_keep_the_bytes_whole() {
     lab.write("narrow.txt", "host h0 h15\nswitch s\nlink h0 s 400Gbps\nlink s h15 100Gbps\n");
     for mode in [SIM, LOCKSTEP] {
         let options = mode.replace("homa", "dctcp --guarantee --buffer 1 --topology narrow.txt");
-        let text = printed(&lab, &options, Some(ECHO), "/usr/bin/python3 peers.py stream h15 500000");
+        let text = printed(&lab, &options, Some(ECHO), "/usr/bin/python3 endpoints.py stream h15 500000");
         let counts = &lab.summary("out")["guarantee"];
         assert!(text == "500000\n" && counts["later_flows"] == 0, "{text} {counts}");
         assert!(counts["forced_flows"].as_u64() > Some(0), "{counts}");
