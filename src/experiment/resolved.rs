@@ -159,6 +159,13 @@ impl Experiment {
         (is_spread && dependencies.is_empty()).then(|| (demand.max_load() * 1e12).round() / 1e12)
     }
 
+    pub(super) fn ideal(&self) -> Ideal {
+        let needs = &self.scheme.profile.needs;
+        let ideal = Ideal::new(self.network.clone(), needs.sprays);
+        // Only transports, which acknowledge, leave the spraying to the switches.
+        if needs.sprays && !needs.is_acknowledged { ideal.on_any_path() } else { ideal }
+    }
+
     pub fn run_config(&self) -> RunConfig {
         let needs_mix = self.scheme.profile.needs.flow_sizes && self.workload.count > 0;
         let traffic_mix = needs_mix.then(|| self.workload.mix());
@@ -180,7 +187,7 @@ impl Experiment {
         let mut collector = Collector::new(
             &self.workload,
             self.first_program_flow,
-            Ideal::new(self.network.clone(), self.scheme.profile.needs.sprays).with_events(&self.events),
+            self.ideal().with_events(&self.events),
             forecasts,
             self.recording.hops,
         );

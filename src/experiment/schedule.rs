@@ -67,7 +67,7 @@ impl Outages {
 
 impl Schedule {
     pub fn new(experiment: &Experiment, programs: Option<Box<dyn Programs>>) -> Schedule {
-        let Experiment { workload, network, scheme, events, seed, .. } = experiment;
+        let Experiment { workload, network, events, seed, .. } = experiment;
         let dependencies = workload.dependencies.clone();
         let mut free = workload.flows();
         if !dependencies.is_empty() {
@@ -92,7 +92,7 @@ impl Schedule {
             earliest_finishes: BTreeSet::new(),
             endings: BTreeSet::new(),
             known_until: Time::ZERO,
-            ideal: Ideal::new(network.clone(), scheme.profile.needs.sprays),
+            ideal: experiment.ideal(),
         }
     }
 

@@ -11,6 +11,7 @@ use petgraph::algo::ford_fulkerson;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -34,6 +35,8 @@ impl Cut {
 pub struct Ideal {
     network: Arc<Network>,
     sprays: bool,
+    /// All shortest paths, for a scheme that keeps neither to a first link nor to `--routes`.
+    any_path: Option<Routing>,
     has_equal_links: bool,
     /// By first link and destination.
     cuts: FxHashMap<(QueueId, NodeId), Cut>,
@@ -54,7 +57,19 @@ impl Ideal {
     pub fn new(network: Arc<Network>, sprays: bool) -> Ideal {
         let link = |queue| (network.slot_of(queue), network.delay(queue));
         let has_equal_links = network.topology.queues().all(|queue| link(queue) == link(QueueId(0)));
-        Ideal { network, sprays, has_equal_links, cuts: FxHashMap::default(), forwarding: None }
+        Ideal {
+            network,
+            sprays,
+            any_path: None,
+            has_equal_links,
+            cuts: FxHashMap::default(),
+            forwarding: None,
+        }
+    }
+
+    /// For where an arbiter gives each packet its whole path.
+    pub fn on_any_path(self) -> Ideal {
+        Ideal { any_path: Some(Routing::new(self.network.topology.clone())), ..self }
     }
 
     /// A way around a failed link may be quicker than the flow's own, and then counts too.
@@ -99,12 +114,17 @@ impl Ideal {
     fn on_all_paths(&mut self, route: &Route, packets: Packets) -> Time {
         let network = self.network.clone();
         let (uplink, destination) = (route.uplink(), network.topology.destination(route));
-        let (quickest, has_choice) = self.quickest_path(&network.routing, &[uplink], destination, packets);
+        let routing = self.any_path.as_ref().unwrap_or(&network.routing);
+        let uplinks: SmallVec<[QueueId; 2]> = match &self.any_path {
+            Some(routing) => routing.next_hops(network.topology.source(route), destination).collect(),
+            None => smallvec![uplink],
+        };
+        let (quickest, has_choice) = self.quickest_path(routing, &uplinks, destination, packets);
         if !has_choice {
             return self.on_one_path(&quickest, packets);
         }
         let slowest = quickest.iter().map(|&queue| network.slot_of(queue)).max().unwrap_or_default();
-        let is_at_an_end = network.slot_of(uplink) == slowest
+        let is_at_an_end = uplinks.len() == 1 && network.slot_of(uplink) == slowest
             || network.ports(destination).len() == 1 && network.slot_of(route.downlink()) == slowest;
         let cut = if is_at_an_end {
             Cut { links: 1, gap: slowest.ticks() as f64 }
@@ -112,7 +132,7 @@ impl Ideal {
             if self.cuts.len() >= MOST_PAIRS_KEPT {
                 self.cuts.clear();
             }
-            let links = || links_on(&network.routing, &[uplink], destination);
+            let links = || links_on(routing, &uplinks, destination);
             *self
                 .cuts
                 .entry((uplink, destination))

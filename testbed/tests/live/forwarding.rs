@@ -95,3 +95,13 @@ fn a_given_path_that_real_frames_have_no_room_for_is_refused() {
     let message = lab.fails(2, &format!("run --clock lockstep {options}"));
     assert!(message.contains("a path of 15 links") && message.contains("room for 14"), "{message}");
 }
+
+#[test]
+fn fastpass_beats_no_ideal_by_a_hosts_other_link() {
+    let lab = Lab::new();
+    let links = "link a s 10Gbps 0us\nlink s b 10Gbps 0us\nlink a t 10Gbps 20us\nlink t b 10Gbps 20us\n";
+    lab.write("dual.txt", format!("host a b\nswitch s t\n{links}"));
+    lab.write("trace.csv", "src,dst,bytes,start_us,path\na,b,1400,0,a t b\n");
+    lab.assert_lockstep_equals_sim("--scheme fastpass --topology dual.txt --trace trace.csv", "1");
+    assert_eq!(lab.rows("model/flows.csv")[0]["slowdown"], "1.0");
+}
